@@ -1,0 +1,1 @@
+"""Reading, downloading, generating, preprocessing and caching datasets."""

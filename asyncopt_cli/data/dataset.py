@@ -1,0 +1,30 @@
+"""A dataset in memory: a CSR matrix and its labels."""
+
+from dataclasses import dataclass
+
+from asyncopt_cli.arrays import Floats, Indices, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Rows with sorted, distinct column indices and no stored zeros.
+
+    The arrays may be read-only maps of a cache file, and are never written to.
+    """
+
+    name: str
+    indptr: Ints  # (n + 1,)
+    indices: Indices  # (nnz,), zero-based
+    values: Floats  # (nnz,)
+    labels: Floats  # (n,), as in the file, or -1/+1 where `positive` chose the classes
+    d: int
+    fingerprint: str  # hashes the content and the preprocessing, never a path or a date
+    synthetic: bool = False
+
+    @property
+    def n(self) -> int:
+        return len(self.labels)
+
+    @property
+    def nnz(self) -> int:
+        return len(self.indices)

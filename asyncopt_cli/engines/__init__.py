@@ -1,0 +1,1 @@
+"""Who runs a method's phases, and when."""

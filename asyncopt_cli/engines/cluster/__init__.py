@@ -1,0 +1,1 @@
+"""Engines for the parameter-server methods: a simulated cluster, and MPI."""

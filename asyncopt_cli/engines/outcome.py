@@ -1,0 +1,34 @@
+"""What a run leaves behind."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
+
+from asyncopt_cli.arrays import Floats
+
+Status: TypeAlias = Literal["converged", "budget", "diverged", "interrupted", "failed"]
+
+
+class Checkpoint(NamedTuple):
+    """A row of the trace. The overlap figures cover the run up to this point."""
+
+    iteration: int
+    epoch: float
+    seconds: float | None  # None on simulated cores
+    objective: float
+    suboptimality: float
+    distance: float
+    tau_max: float
+    tau_mean: float
+
+
+@dataclass
+class Outcome:
+    """A finished, stopped or broken run. The trace starts at iteration 0."""
+
+    status: Status
+    trace: list[Checkpoint]
+    x: Floats | None  # the last checkpoint's iterate, in the problem's feature order
+    setup_seconds: float
+    overlap: dict[int, int] = field(default_factory=dict)  # a bin's lowest tau -> samples in it
+    message: str = ""  # why it failed, or advice on a run that fell short
+    details: dict[str, float] = field(default_factory=dict)  # what else the method measured

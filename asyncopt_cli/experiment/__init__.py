@@ -1,0 +1,1 @@
+"""From a spec to cells, and from cells to stored runs."""

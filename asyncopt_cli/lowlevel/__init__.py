@@ -1,0 +1,1 @@
+"""Compilation, atomics, prefetching, random streams and write policies."""

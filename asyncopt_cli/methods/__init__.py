@@ -1,0 +1,1 @@
+"""The optimisation methods, a file each."""

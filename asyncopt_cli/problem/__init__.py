@@ -1,0 +1,1 @@
+"""Losses, penalties, problem constants and certified optima."""

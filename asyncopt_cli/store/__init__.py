@@ -1,0 +1,1 @@
+"""Result folders: parquet tables and their format versions."""

@@ -1,0 +1,24 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _isolated_environment(tmp_path_factory):
+    """Keep the tests out of the user's data folder, and off the network."""
+    os.environ["ASYNCOPT_DATA"] = str(tmp_path_factory.mktemp("data"))
+    os.environ["ASYNCOPT_MIRROR"] = "offline://tests-set-their-own-mirror/"
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if not REAL_DATA.is_dir():
+        pytest.skip("the real datasets are not at ../shared/data")
+    return REAL_DATA
