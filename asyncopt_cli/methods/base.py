@@ -19,8 +19,8 @@ from asyncopt_cli.engines.settings import (
     Settings,
     Writes,
 )
-from asyncopt_cli.engines.team import Team
 from asyncopt_cli.errors import InputError
+from asyncopt_cli.lowlevel.team import Team
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import LossName, PenaltyName
 
@@ -89,8 +89,8 @@ class Method(ABC):
     def solution(self) -> Floats:
         """A copy of the current answer, in the problem's feature order."""
 
-    def observe(self, objective: float) -> bool:
-        """Hear a checkpoint's objective. True means that the method went back to an earlier state."""
+    def observe(self, x: Floats, objective: float) -> bool:
+        """Hear the objective at `solution()`. True means that the method went back to an earlier x."""
         return False
 
     def details(self) -> dict[str, float]:

@@ -1,0 +1,129 @@
+"""Processor instructions that numba lacks. Each works in kernels only, on a 1-D array.
+
+Indices are not checked, and cannot be negative. Ordering is relaxed, except that `publish` and
+`acquire` order the accesses around them.
+"""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+
+_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
+_I32, _I64 = ir.IntType(32), ir.IntType(64)
+
+
+def _on_cell(result: Any, array: Any, index: Any, values: int, emit: Callable[..., Any]) -> Any:
+    """The signature and code of an instruction on `array[index]`, with operands of its type."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        outcome = emit(builder, builder.gep(data, [args[1]]), *args[2:])
+        return context.get_dummy_value() if result is types.void else outcome
+
+    if not isinstance(array, types.Array) or not isinstance(index, types.Integer):
+        return None
+    return result(array, types.intp, *[array.dtype] * values), generate
+
+
+@_intrinsic
+def fetch_add(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Add to a cell, and return what it held before."""
+    operation = "fadd" if isinstance(array.dtype, types.Float) else "add"
+    return _on_cell(
+        array.dtype, array, index, 1, lambda b, p, v: b.atomic_rmw(operation, p, v, "monotonic")
+    )
+
+
+@_intrinsic
+def exchange(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Store a value, and return the one that it displaced."""
+    return _on_cell(
+        array.dtype, array, index, 1, lambda b, p, v: b.atomic_rmw("xchg", p, v, "monotonic")
+    )
+
+
+@_intrinsic
+def compare_and_swap(typing: Any, array: Any, index: Any, expected: Any, value: Any) -> Any:
+    """Store a value if the cell still holds the very bits expected, and say whether it did."""
+
+    def emit(builder: Any, pointer: Any, old: Any, new: Any) -> Any:
+        bits = ir.IntType(array.dtype.bitwidth)
+        operands = builder.bitcast(old, bits), builder.bitcast(new, bits)
+        pointer = builder.bitcast(pointer, bits.as_pointer())
+        return builder.extract_value(builder.cmpxchg(pointer, *operands, "monotonic"), 1)
+
+    return _on_cell(types.boolean, array, index, 2, emit)
+
+
+def _load(array: Any, index: Any, ordering: str) -> Any:
+    size = array.dtype.bitwidth // 8
+    return _on_cell(array.dtype, array, index, 0, lambda b, p: b.load_atomic(p, ordering, size))
+
+
+@_intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """Read a cell that other threads write. The compiler may hoist a plain read out of a loop."""
+    return _load(array, index, "monotonic")
+
+
+@_intrinsic
+def acquire(typing: Any, array: Any, index: Any) -> Any:
+    """Read a cell, and see everything written before the `publish` that stored it."""
+    return _load(array, index, "acquire")
+
+
+@_intrinsic
+def publish(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Store a value after all of this thread's earlier writes."""
+    size = array.dtype.bitwidth // 8
+    return _on_cell(
+        types.void, array, index, 1, lambda b, p, v: b.store_atomic(v, p, "release", size)
+    )
+
+
+def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    signature = ir.FunctionType(result, [argument.type for argument in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
+
+
+def _prefetch(array: Any, index: Any, to_write: int) -> Any:
+    def emit(builder: Any, pointer: Any) -> None:
+        address = builder.bitcast(pointer, cgutils.voidptr_t)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _I32(to_write), _I32(3), _I32(1))
+
+    return _on_cell(types.void, array, index, 0, emit)
+
+
+@_intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start loading a cell's cache line. An index past the end is harmless."""
+    return _prefetch(array, index, 0)
+
+
+@_intrinsic
+def prefetch_to_write(typing: Any, array: Any, index: Any) -> Any:
+    """Like `prefetch`, but also take the line from any other core that holds it."""
+    return _prefetch(array, index, 1)
+
+
+@_intrinsic
+def yield_core(typing: Any) -> Any:
+    """Let another thread run. A loop that waits must call this, or starve the one it waits for."""
+    return types.int32(), lambda context, builder, *_: _call(builder, "sched_yield", _I32)
+
+
+@_intrinsic
+def nanoseconds(typing: Any) -> Any:
+    """The monotonic clock, which all cores share."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        timespec = cgutils.alloca_once(builder, _I64, size=2)
+        _call(builder, "clock_gettime", _I32, _I32(time.CLOCK_MONOTONIC), timespec)
+        whole, part = (builder.load(builder.gep(timespec, [_I32(k)])) for k in (0, 1))
+        return builder.add(builder.mul(whole, _I64(10**9)), part)
+
+    return types.int64(), generate

@@ -1,0 +1,73 @@
+"""The disk cache of compiled kernels.
+
+numba's own cache misses edits to a helper in another module, and two processes that compile
+different signatures at once can swap their entries. This one keeps a file per signature, named by
+a hash of all the source that went into it.
+"""
+
+import contextlib
+import hashlib
+import os
+import pickle
+import sys
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching, compiler, serialize
+
+from asyncopt_cli.lowlevel.sources import module_file, source_hash
+from asyncopt_cli.paths import kernel_folder
+
+UNSAVED = "_unsaved_"  # marks the name of a compiled class that has no source file to hash
+
+
+class KernelCache(caching.NullCache):  # type: ignore[misc]
+    """Stands in for a dispatcher's cache. An entry that cannot be read or written is compiled."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = function.__qualname__
+        self._module = function.__module__
+        self._source = source_hash(self._module, "asyncopt_cli.lowlevel.jit")
+
+    def _path(self, signature: Any, codegen: Any) -> Path | None:
+        # The name of a compiled class holds the hash of its own source: see `jit.compiled`.
+        arguments = str(tuple(getattr(signature, "args", signature)))
+        if UNSAVED in arguments or not module_file(self._module):
+            return None
+        toolchain = (
+            numba.__version__,
+            sys.version,
+            codegen.magic_tuple(),
+            numba.config.BOUNDSCHECK,
+        )
+        key = repr((self._module, self._source, arguments, toolchain))
+        return kernel_folder() / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.bin"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        path = self._path(signature, context.codegen())
+        try:
+            stored = path.read_bytes() if path else b""
+        except OSError:
+            return None
+        digest, payload = stored[:32], stored[32:]
+        if hashlib.sha256(payload).digest() != digest:
+            return None
+        return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        path = self._path(signature, result.codegen)
+        if path is None or result.library.has_dynamic_globals:
+            return
+        payload = serialize.dumps(result._reduce())
+        draft = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
+        with contextlib.suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                draft.write_bytes(hashlib.sha256(payload).digest() + payload)
+                os.replace(draft, path)
+            finally:
+                draft.unlink(missing_ok=True)

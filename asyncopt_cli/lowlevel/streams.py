@@ -1,0 +1,82 @@
+"""Random numbers that are a pure function of a key and a position.
+
+No thread holds generator state: whoever takes ticket t visits the same row, on any engine.
+"""
+
+import hashlib
+from typing import NamedTuple
+
+import numpy as np
+
+from asyncopt_cli.arrays import Ints
+from asyncopt_cli.lowlevel.jit import compiled, inline, kernel
+
+_U = np.uint64
+
+
+def stream_key(seed: int, purpose: str) -> int:
+    """The key of one of a seed's independent streams."""
+    return int.from_bytes(hashlib.sha256(f"{seed} {purpose}".encode()).digest()[:7], "little")
+
+
+@inline
+def random_bits(key: int, position: int) -> np.uint64:
+    """Output number `position` of SplitMix64 (Steele, Lea and Flood, 2014)."""
+    z = _U(key) + _U(position + 1) * _U(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> _U(30))) * _U(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> _U(27))) * _U(0x94D049BB133111EB)
+    return z ^ (z >> _U(31))
+
+
+@inline
+def uniform(key: int, position: int) -> float:
+    """A draw from [0, 1)."""
+    return float(np.int64(random_bits(key, position) >> _U(11))) * 2.0**-53
+
+
+@inline
+def below(key: int, position: int, count: int) -> int:
+    """A draw from 0 to count - 1."""
+    return min(int(uniform(key, position) * count), count - 1)
+
+
+@compiled
+class Sampler(NamedTuple):
+    """Maps tickets 0, 1, 2 ... to rows: independent draws, or a new permutation every n tickets."""
+
+    key: int
+    n: int
+    shuffle: bool
+    bits: int  # of the smallest power of two that is at least n
+
+    def pick(self, ticket: int) -> int:
+        if not self.shuffle:
+            return below(self.key, ticket, self.n)
+        # A keyed bijection on `bits` bits, repeated until it lands below n, permutes 0 .. n - 1.
+        # It needs no memory, and no serial shuffle between epochs.
+        epoch, place = _U(ticket) // _U(self.n), _U(ticket) % _U(self.n)
+        secret = random_bits(self.key, np.int64(epoch))  # type: ignore[arg-type]
+        mask, half = (_U(1) << _U(self.bits)) - _U(1), _U(self.bits // 2 + 1)
+        while True:
+            for turn in range(4):
+                place = ((place + (secret >> _U(11 * turn))) * _U(0x2545F4914F6CDD1D)) & mask
+                place ^= place >> half
+            if place < _U(self.n):
+                return np.int64(place)  # type: ignore[return-value]
+
+
+def sampler(seed: int, n: int, sampling: str = "uniform") -> Sampler:
+    return Sampler(stream_key(seed, "rows"), n, sampling == "shuffle", (n - 1).bit_length())
+
+
+@kernel
+def _pick_all(order: Sampler, first: int, out: Ints) -> None:
+    for t in range(len(out)):
+        out[t] = order.pick(first + t)
+
+
+def picks(order: Sampler, count: int, first: int = 0) -> Ints:
+    """The rows of `count` consecutive tickets."""
+    out = np.empty(count, np.int64)
+    _pick_all(order, first, out)
+    return out

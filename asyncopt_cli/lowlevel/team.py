@@ -1,0 +1,97 @@
+"""A run's threads, and the flag that tells their kernels to stop."""
+
+import math
+import queue
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+_GRACE = 1.0  # seconds that Ctrl-C waits for kernels to see the flag; compiling is not waited for
+
+
+def _serve(inbox: "queue.SimpleQueue[Callable[[], None] | None]") -> None:
+    while job := inbox.get():
+        job()
+        del job  # or its arrays would live until the next job
+
+
+class Team:
+    """Runs GIL-free kernels on its own threads, so that the caller stays open to Ctrl-C.
+
+    A kernel that may run for long polls `atomics.load(team.stop, 0)`.
+    """
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.stop = np.zeros(16, np.int64)[8:9]  # alone on its cache line
+        self.deadline = math.inf  # on `time.perf_counter`: the flag is raised when it passes
+        self._inboxes: list[queue.SimpleQueue[Callable[[], None] | None]] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        for inbox in self._inboxes:
+            inbox.put(None)
+        self._inboxes = []
+
+    @property
+    def stopped(self) -> bool:
+        return bool(self.stop[0]) or time.perf_counter() >= self.deadline
+
+    def run(self, job: Callable[[int], T], threads: int | None = None) -> list[T]:
+        """Call `job(0)`, `job(1)` ... at once, a thread each, and return their results in order."""
+        count = self.size if threads is None else threads
+        while len(self._inboxes) < count:
+            self._inboxes.append(queue.SimpleQueue())
+            threading.Thread(target=_serve, args=self._inboxes[-1:], daemon=True).start()
+        results: list[Any] = [None] * count
+        errors: list[BaseException] = []
+        running, lock, done = set(range(count)), threading.Lock(), threading.Event()
+
+        def work(worker: int) -> None:
+            try:
+                results[worker] = job(worker)
+            except BaseException as error:
+                errors.append(error)
+                self.stop[0] = 1
+            with lock:
+                running.remove(worker)
+                if not running:
+                    done.set()
+
+        try:
+            for worker in range(count):
+                self._inboxes[worker].put(lambda worker=worker: work(worker))  # type: ignore[misc]
+            while not done.wait(0.05):
+                if self.stopped:
+                    self.stop[0] = 1
+        except KeyboardInterrupt:
+            self.stop[0] = 1
+            done.wait(_GRACE)
+            raise
+        if errors:
+            raise errors[0]
+        return results
+
+    def split(
+        self, job: Callable[[int, int, int], T], size: int, most: int | None = None
+    ) -> list[T]:
+        """Call `job(worker, first, last)` on even parts of `range(size)`, at most `most` of them."""
+        parts = max(1, min(self.size, most or size, size))
+        return self.run(lambda w: job(w, size * w // parts, size * (w + 1) // parts), parts)
+
+
+class Caller(Team):
+    """A team of one that works on the calling thread, for jobs too short to hand over."""
+
+    def __init__(self) -> None:
+        super().__init__(1)
+
+    def run(self, job: Callable[[int], T], threads: int | None = None) -> list[T]:
+        return [job(worker) for worker in range(threads or 1)]

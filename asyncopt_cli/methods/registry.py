@@ -1,0 +1,117 @@
+"""Find a method by its name: built in, from another package's entry point, or in a user's file."""
+
+import difflib
+import functools
+import hashlib
+import importlib
+import importlib.metadata
+import inspect
+import logging
+import pkgutil
+import re
+import sys
+from pathlib import Path
+from types import ModuleType
+
+from asyncopt_cli.errors import InputError
+from asyncopt_cli.lowlevel.sources import forget, source_hash
+from asyncopt_cli.methods.base import Method
+
+ENTRY_POINTS = "asyncopt.methods"
+
+
+def _defined_in(module: ModuleType) -> list[type[Method]]:
+    return [
+        cls
+        for cls in vars(module).values()
+        if inspect.isclass(cls)
+        and issubclass(cls, Method)
+        and cls.__module__ == module.__name__
+        and "name" in vars(cls)
+    ]
+
+
+@functools.cache
+def builtin() -> dict[str, type[Method]]:
+    """Every named method that a module of this folder defines."""
+    modules = pkgutil.iter_modules([str(Path(__file__).parent)], f"{__package__}.")
+    found = [cls for m in modules for cls in _defined_in(importlib.import_module(m.name))]
+    return {cls.name: cls for cls in sorted(found, key=lambda cls: cls.name)}
+
+
+def available() -> dict[str, type[Method]]:
+    """The built-in methods, and those that installed packages announce."""
+    methods = dict(builtin())
+    for entry in importlib.metadata.entry_points(group=ENTRY_POINTS):
+        try:
+            cls = _usable(entry.load(), entry.value)
+        except Exception as error:  # one broken package must not take the others down
+            logging.getLogger("asyncopt").warning("cannot load method %s: %s", entry.name, error)
+        else:
+            methods[cls.name] = cls
+    return methods
+
+
+def _usable(cls: object, origin: str) -> type[Method]:
+    if not (inspect.isclass(cls) and issubclass(cls, Method) and "name" in vars(cls)):
+        raise InputError(f"{origin} is not a subclass of Method with a name of its own")
+    if inspect.isabstract(cls):
+        raise InputError(f"{origin}: {cls.name} lacks {', '.join(sorted(cls.__abstractmethods__))}")
+    if _match(cls.name, builtin()):
+        raise InputError(f"{origin}: {cls.name} is the name of a built-in method; choose another")
+    return cls
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\s_!-]", "", name.lower())
+
+
+def _match(name: str, methods: dict[str, type[Method]]) -> type[Method] | None:
+    spellings = {_plain(s): cls for cls in methods.values() for s in (*cls.aliases, cls.name)}
+    spellings |= {_plain(cls.name): cls for cls in methods.values()}  # a name beats an alias
+    return spellings.get(_plain(name))
+
+
+def _import_file(path: Path) -> ModuleType:
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read the method file {path}: {error.strerror}") from None
+    name = f"asyncopt_method_{hashlib.sha256(source).hexdigest()[:16]}"
+    if name not in sys.modules or not Path(sys.modules[name].__file__ or "").is_file():
+        forget(path)
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        try:
+            exec(compile(source, path, "exec"), vars(module))
+        except Exception as error:
+            del sys.modules[name]
+            raise InputError(f"{path} failed to load: {type(error).__name__}: {error}") from None
+    return sys.modules[name]
+
+
+def _from_file(path: Path, wanted: str) -> type[Method]:
+    found = _defined_in(_import_file(path))
+    chosen = [cls for cls in found if not wanted or wanted in (cls.__name__, cls.name)]
+    if len(chosen) != 1:
+        names = ", ".join(cls.__name__ for cls in found)
+        held = f"write {path.name}:CLASS with one of {names}" if found else "it defines none"
+        raise InputError(f"cannot tell which method in {path} is meant: {held}")
+    return _usable(chosen[0], str(path))
+
+
+def lookup(name: str, folder: Path | None = None) -> type[Method]:
+    """The method that a spec names: by name or alias, or as `file.py` or `file.py:Class`."""
+    if file := re.fullmatch(r"(.+\.py)(?::([\w-]+))?", name):
+        path = (folder or Path()) / Path(file[1]).expanduser()
+        return _from_file(path.resolve(), file[2] or "")
+    if method := _match(name, builtin()) or _match(name, available()):
+        return method
+    near = difflib.get_close_matches(name.lower(), available(), n=1)
+    hint = f"did you mean {near[0]}?" if near else f"choose from {', '.join(available())}"
+    raise InputError(f"unknown algorithm {name}; {hint}")
+
+
+def kernel_hash(method: type[Method]) -> str:
+    """Hashes all the code that decides the method's results."""
+    return source_hash(*(cls.__module__ for cls in method.__mro__ if issubclass(cls, Method)))

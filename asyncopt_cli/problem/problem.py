@@ -1,0 +1,191 @@
+"""A dataset, a loss and a regulariser, with the constants that the papers' theory uses."""
+
+import contextlib
+import hashlib
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from asyncopt_cli.arrays import Floats, Ints
+from asyncopt_cli.data.dataset import Dataset
+from asyncopt_cli.errors import InputError
+from asyncopt_cli.lowlevel.team import Caller, Team
+from asyncopt_cli.machine import usable_cores
+from asyncopt_cli.problem import losses, passes, penalties
+from asyncopt_cli.problem.layout import Layout, lay_out
+from asyncopt_cli.problem.rows import Rows, frozen
+from asyncopt_cli.problem.spec import LossName, Penalty
+
+_THREADS_FROM = 1_000_000  # nonzeros; a shorter pass is over before threads have started
+_NO_PENALTY = Penalty()
+
+
+class LossGradient(NamedTuple):
+    """The data term at a point. None of these includes l2 or the penalty."""
+
+    loss: float
+    derivatives: Floats  # (n,) each row's loss'
+    gradient: Floats  # (d,)
+
+
+def _signs(dataset: Dataset) -> Floats:
+    low, high = dataset.labels.min(), dataset.labels.max()
+    positive = dataset.labels == high
+    if low == high or not np.all(positive | (dataset.labels == low)):
+        seen = ", ".join(f"{label:g}" for label in np.unique(dataset.labels)[:8])
+        raise InputError(
+            f"the logistic loss needs two classes, but {dataset.name} has the labels {seen}; "
+            "list those that count as +1 under `positive`, or use loss: squared"
+        )
+    return 2.0 * positive - 1.0
+
+
+class Problem:
+    """Minimise `mean(loss(a_i.x, b_i)) + (l2 / 2) |x|^2 + penalty(x)`.
+
+    Vectors hold the `d` features in use, commonest first; `expand` restores the file's columns.
+    A pass runs on the team it is given, and otherwise on all cores.
+    """
+
+    def __init__(
+        self,
+        dataset: Dataset,
+        loss: LossName = "logistic",
+        l2: float = 0.0,
+        penalty: Penalty = _NO_PENALTY,
+        *,
+        team: Team | None = None,
+        layout: Layout | None = None,
+    ) -> None:
+        if loss not in losses.CODES:
+            raise InputError(f"loss must be {' or '.join(losses.CODES)}, not {loss!r}")
+        if not 0 <= l2 < math.inf:
+            raise InputError(f"l2 must be finite and at least 0, not {l2}")
+        self.dataset, self.loss, self.l2, self.penalty = dataset, loss, float(l2), penalty
+        self.labels = frozen(_signs(dataset) if loss == "logistic" else dataset.labels)
+        with self._workers(team) as workers:
+            self.layout = layout or lay_out(dataset, _groups(penalty), workers)
+        self.n, self.d, self.nnz = dataset.n, len(self.layout.columns), dataset.nnz
+        self.rows = Rows(
+            frozen(dataset.indptr),
+            self.layout.indices,
+            self.layout.values,
+            self.labels,
+            losses.CODES[loss],
+        )
+        self.curvature = losses.CURVATURE[loss]
+        smoothness = self.curvature * float(self.layout.squared_norms.max())
+        if not 0 < smoothness < math.inf:
+            raise InputError(
+                f"the values in {dataset.name} are too extreme to square; rescale them"
+            )
+        self.L = smoothness + self.l2
+        self.Ls = smoothness + self.l2 * self.n / self.layout.rarest  # covers the sparse `l2 D x`
+        self.delta = self.layout.commonest / self.n
+        self.kappa = self.L / self.l2 if self.l2 else math.inf
+        self._rest = min(max(0.0, penalty.box[0]), penalty.box[1])  # the feasible value nearest 0
+
+    def regularised(self, l2: float | None = None, penalty: Penalty | None = None) -> "Problem":
+        """The same data and loss under another regulariser, sharing the matrix where it can."""
+        penalty = penalty or self.penalty
+        layout = self.layout if _groups(penalty) == _groups(self.penalty) else None
+        return Problem(
+            self.dataset, self.loss, self.l2 if l2 is None else l2, penalty, layout=layout
+        )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Hashes everything that decides the optimum."""
+        weights = [float(w) for w in (self.penalty.l1, self.penalty.group_lasso, *self.penalty.box)]
+        key = repr((self.dataset.fingerprint, self.loss, self.l2, weights, _groups(self.penalty)))
+        return hashlib.sha256(key.encode()).hexdigest()[:32]
+
+    @property
+    def D(self) -> Floats:
+        """n over the number of rows that hold each feature; under a group lasso, its group."""
+        return self.n / self.layout.counts
+
+    @property
+    def group_starts(self) -> Ints | None:
+        """Under a group lasso, group g is the features from entry g up to entry g + 1."""
+        return self.layout.group_starts
+
+    @cached_property
+    def columns(self) -> Rows:
+        """The transpose, a second copy of the matrix. Its `labels` still go by the data's rows."""
+        from scipy import sparse
+
+        arrays = (self.dataset.values, self.layout.indices, self.dataset.indptr)
+        matrix = sparse.csr_matrix(arrays, shape=(self.n, self.d)).tocsc()
+        indptr, indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
+        return Rows(
+            frozen(indptr), frozen(indices), frozen(matrix.data), self.labels, self.rows.loss
+        )
+
+    @cached_property
+    def Lc(self) -> float:
+        """The largest smoothness constant along one coordinate."""
+        squares = np.bincount(self.layout.indices, self.dataset.values**2)
+        return self.curvature * float(squares.max()) / self.n + self.l2
+
+    def start(self) -> Floats:
+        """Every method's first iterate: zero, or the feasible point nearest to it."""
+        return np.full(self.d, self._rest)
+
+    def expand(self, x: Floats) -> Floats:
+        """x in the data file's column order and width."""
+        full = np.full(self.dataset.d, self._rest)
+        full[self.layout.columns] = x
+        return full
+
+    def regulariser(self, x: Floats) -> float:
+        """The l2 term and the penalty, with the share of unused columns that a box keeps off zero."""
+        with np.errstate(all="ignore"):
+            squares = float(np.square(x).sum()) + (self.dataset.d - self.d) * self._rest**2
+            return self.l2 / 2 * squares + penalties.penalty_value(
+                self.penalty, x, self.group_starts
+            )
+
+    def prox(self, x: Floats, step: float | Floats) -> Floats:
+        """The penalty's proximal operator. The l2 term counts as smooth."""
+        return penalties.prox(self.penalty, x, step, self.group_starts)
+
+    def objective(self, x: Floats, team: Team | None = None) -> float:
+        return self.margins(x, team)[0] + self.regulariser(x)
+
+    def margins(self, x: Floats, team: Team | None = None) -> tuple[float, Floats]:
+        """The mean loss, and `A x`."""
+        with self._workers(team) as workers:
+            return passes.margins(self.rows, x, workers)
+
+    def times(self, x: Floats, team: Team | None = None) -> Floats:
+        """`A x`."""
+        with self._workers(team) as workers:
+            return passes.times(self.rows, x, workers)
+
+    def mean_row(self, weights: Floats, team: Team | None = None) -> Floats:
+        """`A' weights / n`. Its rounding depends on the size of the team."""
+        with self._workers(team) as workers:
+            return passes.mean_row(self.rows, weights, self.d, workers)
+
+    def loss_gradient(
+        self, x: Floats, team: Team | None = None, with_loss: bool = True
+    ) -> LossGradient:
+        """The data term and its gradient, in one pass."""
+        with self._workers(team) as workers:
+            return LossGradient(*passes.gradient(self.rows, x, workers, with_loss))
+
+    @contextlib.contextmanager
+    def _workers(self, team: Team | None) -> Iterator[Team]:
+        if team:
+            yield team
+        else:
+            with Team(usable_cores()) if self.dataset.nnz >= _THREADS_FROM else Caller() as own:
+                yield own
+
+
+def _groups(penalty: Penalty) -> int | tuple[int, ...] | None:
+    return penalty.groups if penalty.kind == "group-lasso" else None

@@ -1,0 +1,139 @@
+"""The matrix as kernels see it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+from asyncopt_cli.arrays import Floats, Ints
+from asyncopt_cli.lowlevel import atomics
+from asyncopt_cli.lowlevel.jit import compiled, typed
+from asyncopt_cli.lowlevel.slots import Slots
+from asyncopt_cli.problem.losses import loss_derivative
+
+
+@compiled
+class RowValues(NamedTuple):
+    """In place of the value array where each row repeats one value, as binary data does."""
+
+    each: Floats  # (n,)
+
+
+@typed(lambda v, i: (lambda v, i: v) if isinstance(v, types.Array) else lambda v, i: v.each[i])
+def _of_row(v: Floats | RowValues, i: int) -> Floats | float:
+    return v.each[i] if isinstance(v, RowValues) else v
+
+
+@typed(lambda v, k: (lambda v, k: v[k]) if isinstance(v, types.Array) else lambda v, k: v)
+def _of_entry(v: Floats | float, k: np.uintp) -> float:
+    return v if isinstance(v, float) else v[k]
+
+
+def _choose_fetch(values: Any, i: Any, start: Any, stop: Any) -> Any:
+    def entries(values: Floats, i: int, start: int, stop: int) -> None:
+        for k in range(start, stop + 7, 8):
+            atomics.prefetch(values, k)
+
+    def one(values: RowValues, i: int, start: int, stop: int) -> None:
+        atomics.prefetch(values.each, i)
+
+    return entries if isinstance(values, types.Array) else one
+
+
+@typed(_choose_fetch)
+def _fetch_values(values: Floats | RowValues, i: int, start: int, stop: int) -> None:
+    """Start loading a row's values."""
+
+
+@compiled
+class Row(NamedTuple):
+    """Row i, whose entries are numbered from `start` to `stop`.
+
+    A simulated core writes a row in parts, so a phase covers only the entries in `span()`.
+    """
+
+    i: int
+    start: int
+    stop: int
+    first: int
+    last: int
+    indices: NDArray[Any]
+    values: Floats | float
+    labels: Floats
+    loss: int
+
+    def span(self) -> range:
+        return range(self.first, self.last)
+
+    def entry(self, k: int) -> tuple[int, float]:
+        """Entry k's feature and value."""
+        return np.int64(self.indices[np.uintp(k)]), _of_entry(self.values, np.uintp(k))  # type: ignore[return-value]
+
+    def dot(self, slots: Slots, field: int) -> float:
+        """The inner product with one field of shared memory."""
+        total = 0.0
+        for k in self.span():
+            j, a = self.entry(k)
+            total += a * slots.get(j, field)
+        return total
+
+    def times(self, x: Floats) -> float:
+        """The inner product with a vector."""
+        total = 0.0
+        for k in self.span():
+            j, a = self.entry(k)
+            total += a * x[np.uintp(j)]
+        return total
+
+    def add_to(self, out: Floats, weight: float) -> None:
+        """Add a multiple of the row to a vector."""
+        for k in self.span():
+            j, a = self.entry(k)
+            out[np.uintp(j)] += weight * a
+
+    def derivative(self, margin: float) -> float:
+        """The derivative of this row's loss. The row's gradient is this times the row."""
+        return loss_derivative(self.loss, margin, self.labels[self.i])
+
+    def part(self, first: int, last: int) -> "Row":
+        i, start, stop, _, _, indices, values, labels, loss = self
+        return Row(i, start, stop, first, last, indices, values, labels, loss)
+
+
+@compiled
+class Rows(NamedTuple):
+    """A CSR matrix with its labels and loss. Indices have 16 or 32 bits."""
+
+    indptr: Ints
+    indices: NDArray[Any]
+    values: Floats | RowValues
+    labels: Floats
+    loss: int
+
+    def row(self, i: int) -> Row:
+        start, stop = self.indptr[np.uintp(i)], self.indptr[np.uintp(i + 1)]
+        values = _of_row(self.values, i)
+        return Row(i, start, stop, start, stop, self.indices, values, self.labels, self.loss)
+
+    def fetch_bounds(self, i: int) -> None:
+        """Start loading what `fetch_entries` reads, a few updates before that is called."""
+        atomics.prefetch(self.indptr, i)
+        atomics.prefetch(self.indptr, i + 1)
+
+    def fetch_entries(self, i: int) -> None:
+        """Start loading row i. The hardware takes over on a long row."""
+        start = self.indptr[np.uintp(i)]
+        stop = min(self.indptr[np.uintp(i + 1)], start + 256)
+        line = 64 // self.indices.itemsize
+        for k in range(start, stop + line - 1, line):
+            atomics.prefetch(self.indices, k)
+        _fetch_values(self.values, i, start, stop)
+        atomics.prefetch(self.labels, i)
+
+
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
+    """A read-only view, so that mapped and allocated arrays share one compiled kernel."""
+    view = np.ascontiguousarray(array).view(np.ndarray)
+    view.flags.writeable = False
+    return view
