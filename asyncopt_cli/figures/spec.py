@@ -1,0 +1,132 @@
+"""What a spec may say about a figure, and the terms that figures share with claims."""
+
+import re
+from typing import Annotated, Literal, Self, TypeAlias
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+Kind: TypeAlias = Literal[
+    "convergence", "speedup", "overlap", "overlap-distribution", "step-size", "cost", "table"
+]
+Format: TypeAlias = Literal["png", "pdf", "svg"]
+Measure: TypeAlias = Literal[
+    "seconds",
+    "epochs",
+    "iterations",
+    "speedup",
+    "iteration_speedup",
+    "suboptimality",
+    "distance",
+    "tau_max",
+    "tau_mean",
+    "tau_per_core",
+]
+COSTS: tuple[Measure, ...] = ("seconds", "epochs", "iterations")
+ERRORS: tuple[Measure, ...] = ("suboptimality", "distance")
+SPEEDUPS: tuple[Measure, ...] = ("speedup", "iteration_speedup")
+OVERLAPS: tuple[Measure, ...] = ("tau_max", "tau_mean", "tau_per_core")
+
+Value: TypeAlias = bool | int | float | str
+Selection: TypeAlias = dict[str, Value | list[Value]]
+Positive: TypeAlias = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Names: TypeAlias = Annotated[
+    list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
+]
+
+_MEASURES: dict[Kind, tuple[Measure, ...]] = {
+    "convergence": ERRORS,
+    "speedup": SPEEDUPS,
+    "overlap": OVERLAPS,
+    "overlap-distribution": (),
+    "step-size": COSTS + ERRORS,
+}
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Target(Strict):
+    """The accuracy at which a run's cost is read."""
+
+    suboptimality: Positive | None = None
+    distance: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one(self) -> Self:
+        if (self.suboptimality is None) == (self.distance is None):
+            raise ValueError("a target is either suboptimality or distance: give one")
+        return self
+
+
+class Reading(Strict):
+    """Which runs to look at, and where along them."""
+
+    where: Selection = Field({}, description="Keep the runs whose columns have these values.")
+    target: Target | None = Field(None, description="Default: each run's own target.")
+    epoch: Positive | None = Field(None, description="Read an error here and not at the end.")
+
+
+class Plot(Reading):
+    """One kind of plot, with a panel for each value of `panels`."""
+
+    kind: Kind | None = None
+    x: str | None = Field(
+        None, description="seconds, epochs or iterations for convergence; a column for cost, table."
+    )
+    y: Measure | None = None
+    panels: Names | None = Field(None, description="Default: the dataset and the problem.")
+    title: str | None = None
+    xscale: Literal["linear", "log"] | None = None
+    yscale: Literal["linear", "log"] | None = None
+    band: Literal["range", "std", "none"] = Field("range", description="The spread over seeds.")
+    relative_to: Selection | None = Field(
+        None, description="For cost: draw the gain over these runs, which is their y over ours."
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.kind is None:
+            return self
+        if self.kind == "convergence" and self.x not in (None, *COSTS):
+            raise ValueError(f"convergence takes x: {', '.join(COSTS)}, not {self.x}")
+        if self.kind not in ("convergence", "cost", "table") and self.x is not None:
+            raise ValueError(f"{self.kind} has a fixed x; kind: cost takes any column")
+        if self.kind == "cost" and self.x is None:
+            raise ValueError("cost needs x: the column to draw it against, such as cores")
+        allowed = _MEASURES.get(self.kind)
+        if self.y is not None and allowed is not None and self.y not in allowed:
+            raise ValueError(f"{self.kind} takes y: {', '.join(allowed) or 'none'}, not {self.y}")
+        if self.relative_to is not None and self.kind != "cost":
+            raise ValueError("relative_to goes with kind: cost")
+        return self
+
+
+class FigureSpec(Plot):
+    """One file: a plot, or several as `parts`, which inherit the keys set beside them."""
+
+    name: str | None = Field(None, description="The file's stem. Default: the kind.")
+    parts: list[Plot] = []
+    columns: int | None = Field(None, ge=1, le=8, description="Panels side by side.")
+
+    @model_validator(mode="after")
+    def _drawable(self) -> Self:
+        kinds = [plot.kind for plot in self.plots()]
+        if None in kinds:
+            raise ValueError("a figure needs a kind, or parts that each have one")
+        if "table" in kinds and len(kinds) > 1:
+            raise ValueError("a table cannot be one of several parts")
+        return self
+
+    def plots(self) -> list[Plot]:
+        shared = self.model_dump(include=set(Plot.model_fields) - {"title"}, exclude_defaults=True)
+        own = [part.model_dump(exclude_defaults=True) for part in self.parts] or [{}]
+        return [
+            Plot.model_validate(shared | keys | {"where": self.where | keys.get("where", {})})
+            for keys in own
+        ]
+
+    @property
+    def stem(self) -> str:
+        """A file name that stays inside the figures' folder, whatever the name holds."""
+        return re.sub(r"[^\w-]+", "-", self.name or self.kind or "").strip("-")[:80] or "figure"
