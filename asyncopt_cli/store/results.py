@@ -1,0 +1,104 @@
+"""Read a result folder."""
+
+import json
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from asyncopt_cli.errors import InputError
+from asyncopt_cli.store import tables
+
+MANIFEST = "spec.json"
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """The runs that a folder's current spec names, in the spec's order.
+
+    `spec` is the spec as written, with overrides applied and top-level defaults filled in.
+    `protocol` is the command that made the folder: "run" or "sweep".
+
+    `runs` has a row per run:
+
+    identity   run_id; cell (the same across code versions and machines)
+    data       dataset (its label), synthetic, n, d (the file's width), nnz, L, Ls, delta
+    problem    problem (as written, such as "logistic, l2=1/n"), loss, l2, l1, penalty (its kind),
+               f_star, f_star_gap
+    method     algorithm (its name), method_label, options (JSON, defaults included), label (the
+               spec's label or the method's, then any options and cluster or simulation keys that
+               tell it from its siblings)
+    settings   engine, cores, oversubscribed, seed, tau; writes, sampling, overlap (null where they
+               have no bearing); simulation, cluster (JSON of what differs from the default);
+               stop (JSON)
+    step       step_size, step_times_L (the step in units of 1/L), step_text (as written)
+    role       role: "measure", or "search" for a step that a sweep tried and did not measure;
+               searched: a point of a step search, the winner included; dropped: cut short there
+    end        status, message, details (JSON), and the last checkpoint's iterations, epochs,
+               seconds, objective, suboptimality, distance, tau_max, tau_mean; setup_seconds
+    target     target, target_metric ("suboptimality" or "distance"), and seconds_to_target,
+               epochs_to_target, iterations_to_target (NaN if never reached)
+    origin     data_hash, problem_hash, kernel_hash, version, numba_version, environment, cpu,
+               machine_cores, date
+
+    `traces` has a row per checkpoint: run_id, iteration, epoch, seconds, objective, suboptimality,
+    distance, tau_max, tau_mean. Seconds are NaN on simulated cores.
+
+    `overlaps` has a row per bin of a run's histogram: run_id, tau (the bin's lowest), count.
+    """
+
+    name: str
+    spec: dict[str, Any]
+    runs: pd.DataFrame
+    traces: pd.DataFrame
+    overlaps: pd.DataFrame
+    protocol: str = "run"
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """The folder's spec and protocol, and under "runs" what the spec calls each of its runs."""
+    path = folder / MANIFEST
+    try:
+        manifest: dict[str, Any] = json.loads(path.read_bytes())
+        version = int(manifest["format_version"])
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(
+            f"{folder} is not a result folder: it has no {MANIFEST}. "
+            "`asyncopt run SPEC` makes one, by default results/NAME"
+        ) from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged; run the spec again to rewrite it") from None
+    tables.require_readable(version, path)
+    return manifest
+
+
+def open_results(folder: Path | str) -> Results:
+    """Read a folder, finished or not. Runs that its spec no longer names are left out."""
+    folder = Path(folder)
+    manifest = read_manifest(folder)
+    parts = {name: [schema.empty_table()] for name, schema in tables.SCHEMAS.items()}
+    names = []
+    for run_id, naming in manifest["runs"].items():
+        if not (folder / "runs" / f"{run_id}.parquet").exists():
+            continue
+        found = {name: tables.read(folder / name / f"{run_id}.parquet") for name in parts}
+        if any(table is None for table in found.values()):
+            logging.getLogger("asyncopt").warning(
+                "run %s in %s is damaged and left out; run the spec again to redo it",
+                run_id,
+                folder,
+            )
+            continue
+        names.append(naming)
+        for name, table in found.items():
+            parts[name].append(table)
+    runs, traces, overlaps = (
+        pa.concat_tables(parts[name], promote_options="default").to_pandas()
+        for name in ("runs", "traces", "overlaps")
+    )
+    # A run outlives a change of label or role, so the spec's present names win over the file's.
+    runs = runs.assign(**{column: [n[column] for n in names] for column in next(iter(names), {})})
+    return Results(manifest["name"], manifest["spec"], runs, traces, overlaps, manifest["protocol"])
