@@ -48,7 +48,7 @@ class Slots(Protocol):
 class Policy(Slots, Protocol):
     """What an engine sees of it."""
 
-    def view(self, worker: int, now: float) -> "Policy":
+    def seen_by(self, worker: int, now: float) -> "Policy":
         """The memory as one worker uses it, at a moment of simulated time."""
 
     def fetch(self, j: int) -> None:
@@ -71,7 +71,7 @@ class Atomic(NamedTuple):
     def replace(self, j: int, field: int, old: float, new: float) -> bool:
         return new == old or atomics.compare_and_swap(self.cells, cell(j, field), old, new)
 
-    def view(self, worker: int, now: float) -> "Atomic":
+    def seen_by(self, worker: int, now: float) -> "Atomic":
         return Atomic(self.cells, worker)
 
     def fetch(self, j: int) -> None:
@@ -95,7 +95,7 @@ class Plain(NamedTuple):
         self.cells[cell(j, field)] = new
         return True
 
-    def view(self, worker: int, now: float) -> "Plain":
+    def seen_by(self, worker: int, now: float) -> "Plain":
         return Plain(self.cells, worker)
 
     def fetch(self, j: int) -> None:
@@ -128,7 +128,7 @@ class Racy(NamedTuple):
         self.cells[cell(j, field)] = new
         return True
 
-    def view(self, worker: int, now: float) -> "Racy":
+    def seen_by(self, worker: int, now: float) -> "Racy":
         return Racy(self.cells, self.history, self.window, worker, now)
 
     def fetch(self, j: int) -> None:

@@ -1,0 +1,141 @@
+"""Buffered writes: each worker updates a private copy of the commonest features.
+
+This policy is asyncopt's own and is in none of the papers. The copies sit in the same array as the
+shared slots, after them, and a worker folds its changes into the shared slots at fixed intervals.
+"""
+
+from typing import NamedTuple, Protocol
+
+from asyncopt_cli.arrays import Floats, Ints
+from asyncopt_cli.lowlevel import atomics
+from asyncopt_cli.lowlevel.jit import compiled
+from asyncopt_cli.lowlevel.slots import WIDTH, Policy, cell
+
+SHORTEST_INTERVAL = 8  # every interval is this times a power of two
+FOLDED, SEEN = 0, 1  # the columns of `Buffers.ledger`
+
+
+@compiled
+class Buffered(NamedTuple):
+    """Sends a hot feature to the worker's copy, and any other to shared memory."""
+
+    inner: Policy
+    hot: int  # the features below this are hot
+    copies: int  # the slot at which worker 0's copy starts
+    stride: int  # slots from one worker's copy to the next
+    worker: int = 0
+
+    def place(self, j: int) -> int:
+        return j + (self.copies + self.worker * self.stride) * (j < self.hot)
+
+    def get(self, j: int, field: int) -> float:
+        return self.inner.get(self.place(j), field)
+
+    def add(self, j: int, field: int, increment: float) -> None:
+        self.inner.add(self.place(j), field, increment)
+
+    def replace(self, j: int, field: int, old: float, new: float) -> bool:
+        return self.inner.replace(self.place(j), field, old, new)
+
+    def seen_by(self, worker: int, now: float) -> "Buffered":
+        return Buffered(self.inner.seen_by(worker, now), self.hot, self.copies, self.stride, worker)
+
+    def fetch(self, j: int) -> None:
+        self.inner.fetch(self.place(j))
+
+
+class Folds(Protocol):
+    """What an engine tells the write policy about a worker's progress through a stretch of work."""
+
+    def begin(self, worker: int) -> None:
+        """The worker is about to make its first update."""
+
+    def after(self, worker: int, made: int) -> None:
+        """It has finished its update number `made`."""
+
+    def end(self, worker: int) -> None:
+        """It has finished its last."""
+
+    def hidden(self, worker: int, total: int, own: int) -> int:
+        """Of `total` updates so far, `own` of them its own, how many it cannot yet see in full."""
+
+
+@compiled
+class Unbuffered(NamedTuple):
+    """Every write goes straight to shared memory, so there is nothing to fold."""
+
+    unused: int = 0
+
+    def begin(self, worker: int) -> None:
+        pass
+
+    def after(self, worker: int, made: int) -> None:
+        pass
+
+    def end(self, worker: int) -> None:
+        pass
+
+    def hidden(self, worker: int, total: int, own: int) -> int:
+        return 0
+
+
+@compiled
+class Buffers(NamedTuple):
+    """The folds of `Buffered` memory. Hot features come in tiers, each with its own interval."""
+
+    cells: Floats
+    copies: int
+    stride: int
+    base: Floats  # (workers, hot, 2) fields 0 and 1 as they were at the worker's last fold
+    bounds: Ints  # (tiers + 1,) tier t holds the features from entry t up to entry t + 1
+    intervals: Ints  # (tiers,) a worker's updates between folds; the last is the longest
+    shares: Floats  # (tiers,) the part of a worker's change to field 0 that is folded in
+    lower: float  # a prox pins a coordinate to these bounds, or to zero
+    upper: float
+    ledger: Ints  # (workers + 1, 16) updates folded in full; the last row is for all workers
+
+    def begin(self, worker: int) -> None:
+        own = self.copies + worker * self.stride
+        for j in range(self.bounds[-1]):
+            for field in range(WIDTH):
+                self.cells[cell(own + j, field)] = atomics.load(self.cells, cell(j, field))
+            for field in range(2):
+                self.base[worker, j, field] = self.cells[cell(own + j, field)]
+
+    def after(self, worker: int, made: int) -> None:
+        if made % SHORTEST_INTERVAL:
+            return
+        workers, tiers = len(self.base), len(self.intervals)
+        for tier in range(tiers):
+            turns = self.intervals[tier] // SHORTEST_INTERVAL
+            if (made // SHORTEST_INTERVAL + turns * worker // workers) & (turns - 1):
+                continue  # workers take turns, evenly spread over the interval
+            self.fold(worker, tier)
+            if tier == tiers - 1:
+                own = self.ledger[worker]
+                before = atomics.fetch_add(self.ledger[workers], FOLDED, made - own[FOLDED])
+                own[SEEN], own[FOLDED] = before - own[FOLDED], made
+
+    def end(self, worker: int) -> None:
+        for tier in range(len(self.intervals)):
+            self.fold(worker, tier)
+
+    def hidden(self, worker: int, total: int, own: int) -> int:
+        return max(total - own - self.ledger[worker, SEEN], 0) if len(self.intervals) else 0  # type: ignore[no-any-return]
+
+    def fold(self, worker: int, tier: int) -> None:
+        """Add the worker's changes to shared memory atomically, and take up everyone else's."""
+        cells, own, base = self.cells, self.copies + worker * self.stride, self.base[worker]
+        for j in range(self.bounds[tier], self.bounds[tier + 1]):
+            atomics.prefetch_to_write(cells, cell(j + 32, 0))
+            for field in range(2):
+                value = cells[cell(own + j, field)]
+                change = (value - base[j, field]) * (self.shares[tier] if field == 0 else 1.0)
+                if change == 0:
+                    value = atomics.load(cells, cell(j, field))
+                elif field == 0 and (value == 0 or value == self.lower or value == self.upper):
+                    # Added up, several workers' moves to the same kink would overshoot it.
+                    atomics.exchange(cells, cell(j, field), value)
+                else:
+                    value = atomics.fetch_add(cells, cell(j, field), change) + change
+                cells[cell(own + j, field)] = base[j, field] = value

@@ -1,0 +1,46 @@
+"""Notice when lost updates have pulled SAGA's stored mean away from the mean of its memory."""
+
+import numpy as np
+
+from asyncopt_cli.arrays import Floats
+from asyncopt_cli.lowlevel.jit import kernel
+from asyncopt_cli.problem.problem import Problem
+
+_TOLERATED = 0.05
+
+
+@kernel
+def _compare(
+    memory: Floats, earlier: Floats, sums: Floats, squared_norms: Floats, mean: Floats
+) -> tuple[float, float]:
+    """The squares of the checksum's error and of the memory's movement. Updates `earlier`."""
+    checksum = stored = movement = 0.0
+    for i in range(len(memory)):
+        checksum += memory[i] * sums[i]
+        movement += (memory[i] - earlier[i]) ** 2 * squared_norms[i]
+        earlier[i] = memory[i]
+    for j in range(len(mean)):
+        stored += mean[j]
+    return (checksum - len(memory) * stored) ** 2, movement
+
+
+class DriftMeter:
+    """Spares a pass over the matrix until the drift would begin to slow convergence.
+
+    The mean's coordinates must add up to the memory weighted by the row sums. Lost updates have
+    random signs, so the error in that checksum is about the norm of the drift.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._layout = problem.layout
+        self._earlier = np.zeros(problem.n)
+        self._due = problem.n
+
+    def too_large(self, memory: Floats, mean: Floats, iteration: int) -> bool:
+        """Once an epoch, whether the drift is sizeable beside that epoch's change of the memory."""
+        if iteration < self._due:
+            return False
+        self._due = iteration + len(memory)
+        sums, squares = self._layout.sums, self._layout.squared_norms
+        error, movement = _compare(memory, self._earlier, sums, squares, mean)
+        return error > _TOLERATED**2 * movement
