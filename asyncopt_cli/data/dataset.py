@@ -20,6 +20,7 @@ class Dataset:
     d: int
     fingerprint: str  # hashes the content and the preprocessing, never a path or a date
     synthetic: bool = False
+    zero_based: bool | None = None  # how the files numbered their columns; None without files
 
     @property
     def n(self) -> int:

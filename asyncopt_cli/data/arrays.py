@@ -1,0 +1,152 @@
+"""A dataset from the arrays that a scikit-learn user holds. They are never changed."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from asyncopt_cli.arrays import Floats, Indices, Ints
+from asyncopt_cli.data.dataset import Dataset
+from asyncopt_cli.data.preprocess import from_dense
+from asyncopt_cli.data.rowwise import over_rows
+from asyncopt_cli.data.sizes import matrix_bytes, require_memory
+from asyncopt_cli.data.source import MAX_INDEX
+from asyncopt_cli.errors import InputError
+from asyncopt_cli.lowlevel.jit import kernel
+
+_NAME = "X"
+_REAL = "biuf"  # NumPy's kinds: boolean, signed, unsigned, floating
+
+
+@kernel
+def _flaws(indptr: Ints, indices: Indices, bits: NDArray[np.uint64], d: int) -> int:
+    """Nonzero if the rows are unsorted, or hold a repeat, a stray index, a zero, NaN or infinity.
+
+    It runs along the whole span and takes the row starts off afterwards, so that it vectorises.
+    """
+    start, stop = indptr[0], indptr[len(indptr) - 1]
+    columns, patterns = indices[start:stop], bits[start:stop]
+    flaws = 0
+    for k in range(len(patterns)):
+        # Without its sign, a double's bits lie strictly between those of zero and of infinity.
+        magnitude = patterns[k] << np.uint64(1)
+        flaws += magnitude - np.uint64(1) >= np.uint64(0xFFDFFFFFFFFFFFFF)
+    later = columns[1:]
+    for k in range(len(later)):
+        flaws += later[k] <= columns[k]
+    for i in range(len(indptr) - 1):
+        first, last = indptr[i], indptr[i + 1]
+        if first < last:
+            flaws += indices[last - 1] >= d
+            flaws -= first > start and indices[first] <= indices[first - 1]
+    return flaws
+
+
+def _not_finite(value: float, row: int, column: int) -> InputError:
+    return InputError(f"X[{row}, {column}] is {value}; remove or replace it")
+
+
+def _as_dataset(matrix: Any, labels: Floats) -> Dataset:
+    """A CSR matrix's own arrays, wherever their types allow."""
+    indptr, nnz = np.ascontiguousarray(matrix.indptr, np.int64), int(matrix.indptr[-1])
+    indices = np.ascontiguousarray(matrix.indices[:nnz])
+    indices = indices.view(np.uint32) if indices.dtype == np.int32 else indices.astype(np.uint32)
+    values = np.ascontiguousarray(matrix.data[:nnz], np.float64)
+    return Dataset(_NAME, indptr, indices, values, labels, int(matrix.shape[1]), "")
+
+
+def _is_canonical(data: Dataset) -> bool:
+    bits = data.values.view(np.uint64)
+
+    def flaws(first: int, last: int) -> int:
+        return _flaws(data.indptr[first : last + 1], data.indices, bits, data.d)
+
+    return not any(over_rows(flaws, data.n, data.nnz))
+
+
+def _from_sparse(X: Any, labels: Floats) -> Dataset:
+    if X.format == "coo":  # converting sums duplicates, which must not round or wrap
+        X = sparse.coo_matrix((X.data.astype(np.float64), (X.row, X.col)), X.shape)
+    matrix = X.tocsr()
+    bounds, stored = matrix.indptr, min(len(matrix.indices), len(matrix.data))
+    if bounds[0] != 0 or bounds[-1] > stored or np.any(bounds[1:] < bounds[:-1]):
+        raise InputError("X is not a valid CSR matrix: its row pointers do not match its entries")
+    data = _as_dataset(matrix, labels)
+    if _is_canonical(data):
+        return data
+    if data.indices.max() >= data.d:
+        raise InputError(f"X is not a valid CSR matrix: it has an index outside {data.d} columns")
+    arrays = (data.values, data.indices.view(np.int32), data.indptr)
+    matrix = sparse.csr_matrix(arrays, matrix.shape, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if not (finite := np.isfinite(matrix.data)).all():
+        k = finite.argmin()
+        row = int(np.searchsorted(matrix.indptr, k, "right")) - 1
+        raise _not_finite(matrix.data[k], row, matrix.indices[k])
+    return _as_dataset(matrix, labels)
+
+
+def _from_table(X: NDArray[Any], labels: Floats) -> Dataset:
+    if not (finite := np.isfinite(X)).all():
+        row, column = divmod(int(finite.argmin()), X.shape[1])
+        raise _not_finite(X[row, column], row, column)
+    nnz = np.count_nonzero(X)
+    shared = nnz == X.size and X.dtype == np.float64 and X.flags.c_contiguous
+    needed = matrix_bytes(len(X), X.size) - shared * X.nbytes
+    require_memory("X as a sparse matrix", needed, "pass fewer rows, or a SciPy sparse matrix")
+    return from_dense(_NAME, X if shared else np.array(X, np.float64, order="C"), labels)
+
+
+def _numeric(X: Any) -> Any:
+    try:
+        X = X if sparse.issparse(X) else np.asarray(X)
+        X = X.astype(np.float64) if X.dtype.kind == "O" else X
+    except (TypeError, ValueError) as error:
+        raise InputError(f"X must be a matrix of numbers: {error}") from None
+    if X.dtype.kind not in _REAL:
+        raise InputError(f"X must hold real numbers, not {X.dtype}")
+    if X.ndim != 2 or 0 in X.shape:
+        raise InputError(f"X must have rows and columns, but its shape is {X.shape}")
+    if X.shape[1] > MAX_INDEX:
+        raise InputError(f"X has {X.shape[1]:,} columns, above the limit of {MAX_INDEX:,}")
+    return X
+
+
+def _labels(y: Any, n: int) -> Floats:
+    """Numbers as they are. Two labels of any other type become -1 and +1, in sorted order."""
+    given = np.asarray(y)
+    if given.shape not in ((n,), (n, 1)):
+        raise InputError(f"X has {n} rows, so y needs {n} labels, but its shape is {given.shape}")
+    given = given.ravel()
+    if given.dtype.kind == "O":
+        for i, label in enumerate(given):
+            if label is None or (isinstance(label, float) and math.isnan(label)):
+                raise InputError(f"y[{i}] is {label}; remove or replace it")
+        given = np.array(given.tolist())
+    if given.dtype.kind in _REAL:
+        labels = np.ascontiguousarray(given, np.float64)
+        if not (finite := np.isfinite(labels)).all():
+            raise InputError(
+                f"y[{finite.argmin()}] is {labels[finite.argmin()]}; remove or replace it"
+            )
+        return labels
+    if given.dtype.kind not in "SUT":
+        raise InputError(f"y must hold real numbers, booleans or strings, not {given.dtype}")
+    classes = np.unique(given)
+    if len(classes) != 2:
+        listed = ", ".join(map(repr, classes[:10].tolist()))
+        raise InputError(f"y must hold numbers or exactly two classes, but it has {listed}")
+    return np.where(given == classes[1], 1.0, -1.0)
+
+
+def from_arrays(X: Any, y: Any) -> Dataset:
+    """The dataset of a SciPy sparse or dense matrix. Canonical float64 CSR is not copied.
+
+    Duplicate entries are summed, as SciPy does. The fingerprint is empty, so nothing is cached.
+    """
+    X = _numeric(X)
+    labels = _labels(y, X.shape[0])
+    return _from_sparse(X, labels) if sparse.issparse(X) else _from_table(X, labels)

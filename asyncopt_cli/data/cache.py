@@ -1,0 +1,111 @@
+"""Prepared datasets on disk, as files that later runs memory-map.
+
+An entry is a seal (the hash of all that follows), a JSON header, and the four arrays. It appears by
+atomic rename, and one whose seal does not match counts as absent.
+"""
+
+import contextlib
+import dataclasses
+import json
+import logging
+import mmap
+import os
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xxhash
+
+from asyncopt_cli.data.dataset import Dataset
+from asyncopt_cli.data.digest import file_digest
+from asyncopt_cli.data.locks import building
+from asyncopt_cli.paths import data_folder
+
+log = logging.getLogger("asyncopt")
+
+_VERSION = 1  # raise it when the layout changes, or what the reader or preprocessing gives
+_SEAL_BYTES = 32
+_HEADER_END = 512
+_PIECE_BYTES = 2**24  # short enough for Ctrl-C to be heard
+
+
+def entry_path(key: object) -> Path:
+    """Where the dataset lives that `key` describes in full, by its `repr`."""
+    name = xxhash.xxh3_128_hexdigest(repr((_VERSION, sys.byteorder, key)).encode())
+    return data_folder() / "cache" / f"{name}.rows"
+
+
+def _pieces(data: Dataset) -> Iterator[memoryview]:
+    for array in (data.indptr, data.labels, data.values, data.indices):  # the widest first
+        raw = array.view(np.uint8).data
+        for start in range(0, len(raw), _PIECE_BYTES):
+            yield raw[start : start + _PIECE_BYTES]
+
+
+def fingerprinted(data: Dataset) -> Dataset:
+    """Hash the numbers themselves, so that how they were spelt or packed makes no difference."""
+    digest = xxhash.xxh3_128(f"{data.n} {data.d}".encode())
+    for piece in _pieces(data):
+        digest.update(piece)
+    return dataclasses.replace(data, fingerprint=digest.hexdigest())
+
+
+def _write(path: Path, data: Dataset) -> None:
+    facts = ("n", "nnz", "d", "fingerprint", "synthetic", "zero_based")
+    header = json.dumps({fact: getattr(data, fact) for fact in facts}).encode()
+    seal = xxhash.xxh3_128()
+    draft = path.with_suffix(".draft")  # one name, so that a killed writer's file is reused
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with draft.open("wb") as file:
+            file.seek(_SEAL_BYTES)
+            for piece in (memoryview(header.ljust(_HEADER_END - _SEAL_BYTES)), *_pieces(data)):
+                seal.update(piece)
+                file.write(piece)
+            file.seek(0)
+            file.write(seal.hexdigest().encode())
+        os.replace(draft, path)
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def mapped(path: Path, name: str) -> Dataset | None:
+    """The entry's dataset, or None where it is absent or damaged."""
+    try:
+        with path.open("rb") as file:
+            content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        if content[:_SEAL_BYTES] != file_digest(path, _SEAL_BYTES).encode():
+            return None
+        facts: dict[str, Any] = json.loads(content[_SEAL_BYTES:_HEADER_END])
+        n, nnz = facts.pop("n"), facts.pop("nnz")
+        indptr = np.frombuffer(content, np.int64, n + 1, _HEADER_END)
+        labels = np.frombuffer(content, np.float64, n, _HEADER_END + 8 * (n + 1))
+        values = np.frombuffer(content, np.float64, nnz, _HEADER_END + 8 * (2 * n + 1))
+        indices = np.frombuffer(content, np.uint32, nnz, _HEADER_END + 8 * (2 * n + 1 + nnz))
+    except (OSError, ValueError):
+        return None
+    return Dataset(name, indptr, indices, values, labels, **facts)
+
+
+def cached(path: Path, name: str, build: Callable[[], Dataset]) -> Dataset:
+    """The entry's dataset, built first if need be. If it cannot be stored, it stays in memory."""
+    if data := mapped(path, name):
+        return data
+    with building(path, name):
+        if data := mapped(path, name):
+            return data
+        if os.path.exists(path):
+            log.warning("The cached copy of %s is damaged; rebuilding it", name)
+        data = fingerprinted(build())
+        try:
+            _write(path, data)
+        except OSError as error:
+            log.warning(
+                "Could not cache %s in %s (%s), so the next run prepares it again; "
+                "ASYNCOPT_DATA chooses another folder",
+                *(name, path.parent, error.strerror or error),
+            )
+        return mapped(path, name) or data

@@ -1,0 +1,171 @@
+"""From a `Source` to a `Dataset`: fetch, read or generate, preprocess, and cache.
+
+The modules that compile are imported only once there is something to build.
+"""
+
+import dataclasses
+import logging
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from asyncopt_cli.data import cache
+from asyncopt_cli.data.catalogue import Entry, catalogue
+from asyncopt_cli.data.dataset import Dataset
+from asyncopt_cli.data.digest import file_digest
+from asyncopt_cli.data.fetch import fetch
+from asyncopt_cli.data.labels import require_two_classes
+from asyncopt_cli.data.names import (
+    Cost,
+    canonical_name,
+    cost,
+    is_local,
+    known_names,
+    require_name,
+    stand_in,
+)
+from asyncopt_cli.data.recipes import RECIPES
+from asyncopt_cli.data.sizes import readable, require_memory
+from asyncopt_cli.data.source import Progress, Source, silent
+from asyncopt_cli.errors import InputError
+
+__all__ = ["Cost", "canonical_name", "cost", "is_local", "known_names", "load", "stand_in"]
+
+log = logging.getLogger("asyncopt")
+
+_CACHE_GENERATED_FROM = 2**24  # bytes; a smaller set is as quick to generate again
+_ANNOUNCE_FROM = 10**8  # bytes
+_BYTES_PER_COLUMN = 12  # what laying out a problem takes, even for an unused column
+
+
+def announce_cost(source: Source) -> None:
+    """Say what a large set will take, before any of it is spent."""
+    download, disk, memory = cost(source)
+    if disk >= _ANNOUNCE_FROM:
+        fetched = f" ({readable(download)} to download)" if download else ""
+        sizes = readable(disk), fetched, readable(memory)
+        log.info("%s takes about %s of disk%s and %s of memory", source.name, *sizes)
+
+
+def _place(source: Source) -> str:
+    return ", ".join(map(str, source.path)) or str(source.name)
+
+
+def _check(data: Dataset, source: Source, binary: bool) -> Dataset:
+    if binary:
+        require_two_classes(data.labels, _place(source), source.positive or ())
+    what = f"{_place(source)}, with its {data.d:,} columns,"
+    if data.d > data.nnz:
+        require_memory(what, _BYTES_PER_COLUMN * data.d, "number the features without gaps")
+    return data
+
+
+def _prepare(data: Dataset, source: Source, binary: bool) -> Dataset:
+    from asyncopt_cli.data import preprocess
+
+    _check(data, source, binary)
+    if source.standardize:
+        data = preprocess.standardize(data)
+    return preprocess.normalize(data) if source.normalize else data
+
+
+def _through_cache(
+    source: Source, content: object, build: Callable[[], Dataset], binary: bool
+) -> Dataset:
+    """The cached set, else one prepared from its cached raw rows, else from what `build` gives."""
+    name, raw = str(source.name), cache.entry_path((content, False, False))
+    path = cache.entry_path((content, source.standardize, source.normalize))
+
+    def prepare() -> Dataset:
+        return _prepare((path != raw and cache.mapped(raw, name)) or build(), source, binary)
+
+    return _check(cache.cached(path, name, prepare), source, binary)
+
+
+def _digest(path: Path) -> str:
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; name the data file in it")
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is a pipe or a device; save its data to a file first")
+        return file_digest(path)
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist; check the dataset's path") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror or error}") from None
+
+
+def _load_files(source: Source, binary: bool, progress: Progress, entry: Entry | None) -> Dataset:
+    digests = [_digest(path) for path in source.path]
+    members = [file.member for file in entry.files] if entry else []
+    narrowest, offset = (entry.features, entry.offset) if entry else (0, 0.0)
+
+    def build() -> Dataset:
+        from asyncopt_cli.data.libsvm import read_libsvm
+        from asyncopt_cli.data.preprocess import add_to_every_entry
+
+        data = read_libsvm(source, binary, progress, members)
+        if digests != [_digest(path) for path in source.path]:
+            raise InputError(f"{_place(source)} changed while it was read; run the command again")
+        if source.features is None:
+            data = dataclasses.replace(data, d=max(data.d, narrowest))
+        return add_to_every_entry(data, offset) if offset else data
+
+    options = (source.rows, source.features, source.zero_based, source.positive)
+    data = _through_cache(source, (digests, members, narrowest, offset, options), build, binary)
+    if source.rows and data.n < source.rows:
+        log.warning("%s has only %d rows, so rows: %d takes all", data.name, data.n, source.rows)
+    return data
+
+
+def _load_listed(entry: Entry, source: Source, binary: bool, progress: Progress) -> Dataset:
+    if not is_local(entry.name):
+        announce_cost(source)
+        fix = "take a part of it with `rows`" + ", or leave out `standardize`" * source.standardize
+        require_memory(entry.name, cost(source).memory_bytes, fix)
+    fetch(entry, progress=progress)
+    source = dataclasses.replace(source, path=tuple(file.path for file in entry.files))
+    return _load_files(source, binary, progress, entry)
+
+
+def _load_generated(name: str, source: Source, binary: bool, progress: Progress) -> Dataset:
+    from asyncopt_cli.data.generate import generate
+    from asyncopt_cli.lowlevel.sources import source_hash
+
+    recipe = RECIPES[name].sized(source.rows, source.features)
+
+    def build() -> Dataset:
+        if not source.standardize:  # which may yet be refused for its size
+            announce_cost(source)
+        data = generate(name, recipe, source.seed, progress)
+        if source.positive:
+            data.labels[:] = np.where(np.isin(data.labels, source.positive), 1, -1)
+        return data
+
+    if cost(source).memory_bytes < _CACHE_GENERATED_FROM:
+        return cache.fingerprinted(_prepare(build(), source, binary))
+    content = (recipe, source.seed, source.positive, source_hash(generate.__module__))
+    return _through_cache(source, content, build, binary)
+
+
+def load(source: Source, binary: bool = False, progress: Progress | None = None) -> Dataset:
+    """The source's dataset, mapped from the cache where it can be.
+
+    `binary` refuses anything but two classes. A refused dataset is never cached.
+    """
+    progress = progress or silent
+    if source.positive:
+        source = dataclasses.replace(source, positive=tuple(sorted(map(float, source.positive))))
+    if source.path:
+        paths = tuple(Path(os.path.expanduser(path)) for path in source.path)
+        name = source.name or "+".join(path.name for path in paths)
+        return _load_files(
+            dataclasses.replace(source, name=name, path=paths), binary, progress, None
+        )
+    name = require_name(source.name or "")
+    source = dataclasses.replace(source, name=name)
+    if entry := catalogue().get(name):
+        return _load_listed(entry, source, binary, progress)
+    return _load_generated(name, source, binary, progress)

@@ -1,0 +1,79 @@
+"""What a dataset's name stands for, and what loading it will cost. Nothing here reads any data."""
+
+import difflib
+import re
+from typing import NamedTuple
+
+from asyncopt_cli.data.catalogue import catalogue
+from asyncopt_cli.data.recipes import RECIPES
+from asyncopt_cli.data.sizes import matrix_bytes
+from asyncopt_cli.data.source import Source
+from asyncopt_cli.errors import InputError
+
+# Bytes of matrix for each byte of a user's file, as on RCV1. The reader forecasts more closely.
+_PER_TEXT_BYTE = 1
+_PER_PACKED_BYTE = 3
+_PACKED = (".gz", ".bz2", ".xz", ".zip", ".tgz")
+
+
+class Cost(NamedTuple):
+    """Estimates, in bytes."""
+
+    download_bytes: int  # still to be fetched
+    disk_bytes: int  # the download and the cache entry
+    memory_bytes: int  # the matrix
+
+
+def known_names() -> list[str]:
+    return [*catalogue(), *RECIPES]
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[-_. ]", "", name.lower())
+
+
+def canonical_name(text: str) -> str | None:
+    """The dataset that this names, whatever its case and punctuation."""
+    if not text[:1].isalnum():  # `.a9a` and `../a9a` are paths
+        return None
+    return next((name for name in known_names() if _plain(name) == _plain(text)), None)
+
+
+def require_name(text: str) -> str:
+    if name := canonical_name(text):
+        return name
+    near = difflib.get_close_matches(text.lower(), known_names(), n=1)
+    hint = f"did you mean {near[0]}?" if near else "`asyncopt datasets list` shows the names"
+    raise InputError(f"there is no dataset named {text!r}; {hint}")
+
+
+def is_local(name: str) -> bool:
+    """Whether the set can be loaded with no download."""
+    entry = catalogue().get(require_name(name))
+    return entry is None or all(file.path.is_file() for file in entry.files)
+
+
+def stand_in(name: str) -> str | None:
+    """The generated set that has the shape of a real one."""
+    entry = catalogue().get(canonical_name(name) or "")
+    return entry.stand_in if entry else None
+
+
+def cost(source: Source) -> Cost:
+    if source.path:
+        size = sum(
+            path.stat().st_size * (_PER_PACKED_BYTE if path.suffix in _PACKED else _PER_TEXT_BYTE)
+            for path in source.path
+            if path.is_file()
+        )
+        return Cost(0, size, size)
+    name, download = require_name(source.name or ""), 0
+    if entry := catalogue().get(name):
+        n, d = min(source.rows or entry.rows, entry.rows), source.features or entry.features
+        nnz = n * entry.row
+        download = round(sum(1e6 * f.megabytes for f in entry.files if not f.path.is_file()))
+    else:
+        recipe = RECIPES[name].sized(source.rows, source.features)
+        n, d, nnz = recipe.rows, recipe.features, recipe.nnz
+    size = matrix_bytes(n, n * d if source.standardize else nnz)
+    return Cost(download, download + size, size)
