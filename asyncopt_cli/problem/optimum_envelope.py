@@ -1,0 +1,75 @@
+"""The penalty as Newton's method sees it: smoothed, by the method of multipliers.
+
+The penalty h gives way to `min over z of h(z) + y.(x - z) + (stiffness / 2) |x - z|^2`, which is
+differentiable in x. Setting the multiplier y to its gradient, again and again, removes the bias.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from asyncopt_cli.arrays import Floats, Ints
+from asyncopt_cli.problem.problem import Problem
+
+
+def group_sums(values: Floats, starts: Ints) -> Floats:
+    """For each feature, the sum over its group."""
+    return np.repeat(np.add.reduceat(values, starts[:-1]), np.diff(starts))
+
+
+def _into_ball(u: Floats, radius: float, starts: Ints) -> Floats:
+    return u * (radius / np.maximum(np.sqrt(group_sums(u * u, starts)), radius))
+
+
+def nearest_subgradient(problem: Problem, x: Floats, target: Floats) -> Floats:
+    """The penalty's subgradient at x that is nearest to `target`."""
+    penalty, starts = problem.penalty, problem.group_starts
+    if starts is not None:
+        norms = np.sqrt(group_sums(x * x, starts))
+        outward = penalty.group_lasso * x / np.where(norms > 0, norms, 1)
+        return np.where(norms > 0, outward, _into_ball(target, penalty.group_lasso, starts))
+    if penalty.l1:
+        return np.where(x == 0, np.clip(target, -penalty.l1, penalty.l1), penalty.l1 * np.sign(x))
+    return np.where(np.where(target < 0, x <= penalty.box[0], x >= penalty.box[1]), target, 0.0)
+
+
+@dataclass(frozen=True)
+class Bend:
+    """The matrix `diag(diagonal)`, less `radial radial'` within each group."""
+
+    diagonal: Floats
+    radial: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """The smoothed penalty. The stiffness is the same throughout a group."""
+
+    problem: Problem
+    multiplier: Floats
+    stiffness: Floats
+
+    def point(self, x: Floats) -> Floats:
+        """The minimising z, which is feasible and has exact zeros."""
+        return self.problem.prox(x + self.multiplier / self.stiffness, 1 / self.stiffness)
+
+    def gradient(self, x: Floats) -> Floats:
+        penalty, starts, y = self.problem.penalty, self.problem.group_starts, self.multiplier
+        if starts is not None:
+            return _into_ball(y + self.stiffness * x, penalty.group_lasso, starts)
+        if penalty.l1:
+            return np.clip(y + self.stiffness * x, -penalty.l1, penalty.l1)
+        if penalty.kind == "none":
+            return y
+        below, above = (y + self.stiffness * (x - bound) for bound in penalty.box)
+        return np.minimum(below, 0) + np.maximum(above, 0)
+
+    def hessian(self, x: Floats) -> Bend:
+        penalty, starts = self.problem.penalty, self.problem.group_starts
+        if starts is None:
+            slope = self.gradient(x)
+            return Bend(self.stiffness * (np.abs(slope) < penalty.l1 if penalty.l1 else slope != 0))
+        u = self.multiplier + self.stiffness * x
+        norms = np.maximum(np.sqrt(group_sums(u * u, starts)), penalty.group_lasso)
+        diagonal = self.stiffness * penalty.group_lasso / norms
+        return Bend(diagonal, np.sqrt(diagonal) * u / norms * (norms > penalty.group_lasso))

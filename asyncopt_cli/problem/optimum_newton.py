@@ -1,0 +1,199 @@
+"""The reference solver: Newton's method, which is semismooth under a penalty.
+
+It shares no update with the methods that it judges. Its passes are split the same way on any
+number of cores, so that one machine always gives the same bits.
+"""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+from threadpoolctl import threadpool_limits
+
+from asyncopt_cli.arrays import Floats
+from asyncopt_cli.errors import InputError
+from asyncopt_cli.lowlevel.team import Caller, Team
+from asyncopt_cli.problem.gap import gap_from_gradient
+from asyncopt_cli.problem.optimum_envelope import Bend, Envelope, group_sums, nearest_subgradient
+from asyncopt_cli.problem.optimum_hessian import Hessian
+from asyncopt_cli.problem.problem import LossGradient, Problem
+
+_MOST_STEPS = 400
+_THREADS, _NONZEROS_EACH = 8, 500_000
+_ROUNDING = 8 * float(np.finfo(float).eps)
+_GAP, _DISTANCE = 1e-20, 1e-18  # enough, for the gap and for the squared distance that it bounds
+
+
+class Solution(NamedTuple):
+    x: Floats
+    value: float
+    gap: float
+    isolated: bool  # False where the minimiser was seen not to be unique, or not to exist
+
+
+class _Candidate(NamedTuple):
+    x: Floats
+    at_x: LossGradient
+    gap: float
+    residual: Floats  # the objective's smallest subgradient
+    error: float  # its norm, free of the scale of the columns and of the labels
+
+
+@contextlib.contextmanager
+def newton(problem: Problem) -> Iterator["Newton"]:
+    """A solver whose threads depend on the problem alone."""
+    threads = min(_THREADS, problem.nnz // _NONZEROS_EACH)
+    team = Team(threads) if threads > 1 else Caller()
+    with team, threadpool_limits(1, "blas"), np.errstate(all="ignore"):
+        yield Newton(problem, team)
+
+
+class Newton:
+    def __init__(self, problem: Problem, team: Team) -> None:
+        self.problem, self.team = problem, team
+        self.hessian = Hessian(problem, team)
+        self.bound = np.maximum(self.hessian.diagonal, 1e-200)  # on each feature's curvature
+        derivatives = self._derivatives(problem.times(problem.start(), team))
+        # By Cauchy-Schwarz, no entry of the first gradient is larger than this.
+        self.scale = np.sqrt(self.bound / problem.curvature * np.square(derivatives).mean())
+        self.scale = np.maximum(self.scale, 1e-200)
+
+    def _derivatives(self, margins: Floats) -> Floats:
+        labels = self.problem.labels
+        if self.problem.loss == "squared":
+            return margins - labels
+        derivatives: Floats = -labels * special.expit(-labels * margins)
+        return derivatives
+
+    def _size(self, gradient: Floats) -> float:
+        return float(np.linalg.norm(gradient / self.scale))
+
+    def _residual(self, x: Floats, loss_gradient: Floats) -> Floats:
+        smooth = loss_gradient + self.problem.l2 * x
+        return smooth + nearest_subgradient(self.problem, x, -smooth)
+
+    def _judge(self, x: Floats) -> _Candidate:
+        at_x = self.problem.loss_gradient(x, self.team)
+        residual = self._residual(x, at_x.gradient)
+        _, gap = gap_from_gradient(self.problem, x, at_x, self.team)
+        return _Candidate(x, at_x, gap, residual, self._size(residual))
+
+    def minimise(self, start: Floats, accuracy: float = 0.0) -> _Candidate:
+        """Go on until the relative gradient is below `accuracy`, or is lost in rounding."""
+        problem, x = self.problem, start
+        best = now = self._judge(x)
+        smooth, at_x = problem.penalty.kind == "none", now.at_x
+        typical = self.bound + problem.l2
+        if (starts := problem.group_starts) is not None:
+            typical = group_sums(typical, starts) / group_sums(np.ones(problem.d), starts)
+        firmness, idle = 0.03, 0
+        envelope = Envelope(
+            problem, now.residual - at_x.gradient - problem.l2 * x, firmness * typical
+        )
+        if smooth:
+            envelope = Envelope(problem, np.zeros(problem.d), typical)
+
+        for _ in range(_MOST_STEPS):
+            certain = best.gap <= min(_GAP, problem.l2 / 2 * _DISTANCE)
+            if certain or best.error <= max(accuracy, 1e-17) or (idle >= 3 and best.error < 1e-12):
+                break
+            pull = envelope.gradient(x)
+            gradient = at_x.gradient + problem.l2 * x + pull
+            if not smooth and self._size(gradient) <= self._size(pull - envelope.multiplier):
+                firmness = min(3 * firmness, 1e6)
+                envelope = Envelope(problem, pull, firmness * typical)
+                gradient += envelope.gradient(x) - pull
+            self.hessian.move_to(at_x.derivatives)
+            x = self._step(x, gradient, envelope)
+            now = self._judge(x if smooth else envelope.point(x))
+            at_x = now.at_x if smooth else problem.loss_gradient(x, self.team, with_loss=False)
+            idle = 0 if now.error < 0.7 * best.error else idle + 1
+            best = now if now.error < best.error else best
+        return best
+
+    def _damping(self, share: float) -> Floats:
+        """The l2 weight, raised where needed to keep a singular system solvable."""
+        return np.maximum(share * (self.hessian.diagonal + 1e-12 * self.bound), self.problem.l2)
+
+    def _step(self, x: Floats, gradient: Floats, envelope: Envelope) -> Floats:
+        """One Newton step on the smoothed objective, as far as the minimum along its line."""
+        problem, error = self.problem, min(self._size(gradient), 1.0)
+        bend = envelope.hessian(x)
+        bend = Bend(bend.diagonal + self._damping(max(0.01 * error, 1e-11)), bend.radial)
+        p = self.hessian.solve(bend, -gradient, min(0.1, max(error**0.25, 0.01)))
+        margins, along = problem.times(x, self.team), problem.times(p, self.team)
+        self._refuse_separable(margins)
+        derivatives, pull = self._derivatives(margins), envelope.gradient(x)
+        first, ridge = float(gradient @ p), problem.l2 * float(p @ p)
+
+        # The slope keeps its accuracy long after differences of the objective have lost theirs.
+        def slope(t: float) -> float:
+            loss = float((self._derivatives(margins + t * along) - derivatives) @ along) / problem.n
+            if problem.penalty.kind == "none":
+                return first + loss + t * ridge
+            return first + loss + t * ridge + float((envelope.gradient(x + t * p) - pull) @ p)
+
+        if not first < 0:
+            return x
+        near, far = 0.0, 1.0
+        while (last := slope(far)) < 0.05 * first and far < 4:
+            near, far = far, 2 * far
+        if last > -1e-4 * first:
+            far = optimize.brentq(slope, near, far, xtol=1e-300, rtol=1e-3, disp=False)
+        return x + far * p
+
+    def _refuse_separable(self, margins: Floats) -> None:
+        problem = self.problem
+        if problem.loss == "logistic" and not problem.l2 and problem.penalty.kind == "none":
+            used = problem.layout.squared_norms > 0
+            if np.all((problem.labels * margins)[used] > 0):
+                raise InputError(
+                    f"the classes of {problem.dataset.name} are separable, so with l2 = 0 the "
+                    "logistic loss has no minimiser; set l2 above 0, such as 1/n"
+                )
+
+    def solve(self) -> Solution:
+        problem = self.problem
+        best = self.minimise(problem.start())
+        value, gap, isolated = problem.objective(best.x, self.team), best.gap, True
+        if gap > math.ulp(value) or not problem.l2:
+            corrected, isolated = self._corrected_gap(best)
+            gap = min(gap, corrected)
+        return Solution(best.x, value, gap + math.ulp(value), isolated or problem.l2 > 0)
+
+    def _corrected_gap(self, best: _Candidate) -> tuple[float, bool]:
+        """The gap at a better dual point, for when l2 is too small to divide by.
+
+        Moving the loss derivatives along the Newton step p cancels what is left of the gradient,
+        and the gap is then the loss's share alone, at most `p' H p`. The bound counts only if the
+        moved point is dual feasible, to the rounding error of a pass over the data.
+        """
+        problem, x, derivatives = self.problem, best.x, best.at_x.derivatives
+        self.hessian.move_to(derivatives)
+        held = (best.residual == 0) & ((x == 0) | np.isin(x, problem.penalty.box))
+        held &= problem.penalty.kind != "none"
+        bend = Bend(self._damping(1e-11) + 1e20 * self.bound * held)
+        p = self.hessian.solve(bend, -best.residual, 1e-3) * ~held
+        along = problem.times(p, self.team)
+        # A logistic derivative stays in its range while its margin moves by at most 1.
+        moved = np.clip(along, -1, 1) if problem.loss == "logistic" else along
+        shift = self.hessian.weights * moved
+        gradient = best.at_x.gradient + problem.mean_row(shift, self.team) + problem.l2 * p
+        feasible = np.all(np.abs(self._residual(x, gradient)) <= _ROUNDING * self.scale)
+        gap = float(shift @ moved) / problem.n + problem.l2 * float(p @ p)
+        escapes = problem.loss == "logistic" and float(np.abs(along).max()) > 1e-3
+        return gap if feasible else math.inf, not escapes and self._full_rank(~held)
+
+    def _full_rank(self, free: "np.typing.NDArray[np.bool_]") -> bool:
+        """Whether the columns that are free to move are independent, as far as is cheap to tell."""
+        if self.problem.group_starts is not None or not free.any():
+            return True
+        if (gram := self.hessian.gram()) is None:
+            return int(free.sum()) <= self.problem.n
+        norms = np.sqrt(np.maximum(gram.diagonal()[free], 1e-200))
+        return bool(
+            np.linalg.eigvalsh(gram[np.ix_(free, free)] / np.outer(norms, norms))[0] > 1e-12
+        )
