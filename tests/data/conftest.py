@@ -1,0 +1,54 @@
+import pytest
+
+from asyncopt_cli.data import download
+from asyncopt_cli.data.load import load
+from asyncopt_cli.data.source import Source
+from asyncopt_cli.errors import InputError
+from tests.data.mirror import serving
+
+
+@pytest.fixture(autouse=True)
+def data_folder(tmp_path, monkeypatch):
+    """An empty data folder for each test."""
+    monkeypatch.setenv("ASYNCOPT_DATA", str(tmp_path / "data"))
+    return tmp_path / "data"
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="rows.svm"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+@pytest.fixture
+def read(write):
+    """Load text or bytes as a file."""
+    return lambda content, **keys: load(Source(path=(write(content),), **keys))
+
+
+@pytest.fixture
+def refusal(write, data_folder):
+    """The message that refuses a file. It must name the file, and leave no cache entry."""
+
+    def refusal(content, binary=True, **keys):
+        path = write(content)
+        with pytest.raises(InputError) as error:
+            load(Source(path=(path,), **keys), binary)
+        assert path.name in str(error.value)
+        assert not list(data_folder.glob("cache/*"))
+        return str(error.value)
+
+    return refusal
+
+
+@pytest.fixture
+def mirror(monkeypatch):
+    monkeypatch.setattr(download, "PAUSES", (0, 0, 0))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with serving() as server:
+        monkeypatch.setenv("ASYNCOPT_MIRROR", server.url)
+        yield server
