@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from asyncopt_cli.arrays import Floats, Indices
 from asyncopt_cli.data import source as limits
 from asyncopt_cli.data.dataset import Dataset
 from asyncopt_cli.data.labels import require_two_classes
@@ -19,9 +20,10 @@ from asyncopt_cli.data.sizes import matrix_bytes, readable, require_memory
 from asyncopt_cli.data.source import Progress, Source, silent
 from asyncopt_cli.data.unpack import Chunks, text_chunks
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.machine import usable_cores
+from asyncopt_cli.machine import available_memory, usable_cores
 
 _MAX_PARSERS = 8  # more would only wait for the thread that reads
+_ENTRIES_PER_BYTE = 4  # of a file; more than packed sets hold
 _CHECK_EVERY = 2**25  # bytes of matrix between two forecasts of its final size
 
 
@@ -67,11 +69,20 @@ def _blocks(
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _extend(array: NDArray[Any], tail: NDArray[Any]) -> None:
-    """Grow in place. For a large array, `realloc` moves pages and copies nothing."""
-    size = len(array)
-    array.resize(size + len(tail), refcheck=False)
-    array[size:] = tail
+def _put(array: NDArray[Any], start: int, tail: NDArray[Any]) -> None:
+    """Grow in place if need be. For a large array, `realloc` moves pages and copies nothing."""
+    if start + len(tail) > len(array):
+        array.resize(start + len(tail), refcheck=False)
+    array[start : start + len(tail)] = tail
+
+
+def _reserve(file_bytes: int) -> tuple[Indices, Floats]:
+    """Ample room for the entries. Pages that are never touched cost nothing."""
+    entries = min(_ENTRIES_PER_BYTE * file_bytes, available_memory() // 12)
+    try:
+        return np.empty(entries, np.uint32), np.empty(entries)
+    except MemoryError:  # a limit on address space
+        return np.empty(0, np.uint32), np.empty(0)
 
 
 class _Reader:
@@ -79,12 +90,13 @@ class _Reader:
 
     def __init__(self, source: Source, binary: bool, progress: Progress) -> None:
         self.source, self.binary, self.progress = source, binary, progress
-        self.indptr, self.indices = np.zeros(1, np.int64), np.empty(0, np.uint32)
-        self.values, self.labels = np.empty(0), np.empty(0)
+        self.total_bytes = sum(path.stat().st_size for path in source.path)
+        self.indptr, self.labels = np.zeros(1, np.int64), np.empty(0)
+        self.indices, self.values = _reserve(self.total_bytes)
+        self.nnz = 0
         self.highest, self.highest_at = -1, ""
         self.saw_zero = False
         self.classes: set[float] = set()
-        self.total_bytes = sum(path.stat().st_size for path in source.path)
         self.bytes_before = 0  # in the files that are finished
         self.next_check = _CHECK_EVERY
 
@@ -139,14 +151,15 @@ class _Reader:
                 self.classes.add(float(rows.labels[row]))
                 if len(self.classes) > 2:
                     require_two_classes(np.append(self.labels, rows.labels[:n]), place(row))
-        _extend(self.indptr, rows.indptr[1 : n + 1] + self.indptr[-1])
-        _extend(self.indices, rows.indices[: rows.indptr[n]])
-        _extend(self.values, rows.values[: rows.indptr[n]])
-        _extend(self.labels, rows.labels[:n])
+        _put(self.indptr, len(self.indptr), rows.indptr[1 : n + 1] + self.indptr[-1])
+        _put(self.labels, len(self.labels), rows.labels[:n])
+        _put(self.indices, self.nnz, rows.indices[: rows.indptr[n]])
+        _put(self.values, self.nnz, rows.values[: rows.indptr[n]])
+        self.nnz += int(rows.indptr[n])
 
     def _forecast(self, path: Path, share: float) -> None:
         """Refuse early on, if the rest of the files at this rate would not fit in memory."""
-        held = matrix_bytes(len(self.labels), len(self.indices))
+        held = matrix_bytes(len(self.labels), self.nnz)
         if held >= self.next_check:
             self.next_check = held + _CHECK_EVERY
             if self.source.rows:
@@ -167,6 +180,8 @@ class _Reader:
                 f"{self.highest_at}: index {self.highest} does not fit in features: "
                 f"{source.features}; set it to {width} or more, or leave it out"
             )
+        self.indices.resize(self.nnz, refcheck=False)
+        self.values.resize(self.nnz, refcheck=False)
         if not zero_based:
             self.indices -= 1
         arrays = (self.indptr, self.indices, self.values, self.labels)

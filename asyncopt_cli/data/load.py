@@ -19,6 +19,7 @@ from asyncopt_cli.data.fetch import fetch
 from asyncopt_cli.data.labels import require_two_classes
 from asyncopt_cli.data.names import (
     Cost,
+    announce_cost,
     canonical_name,
     cost,
     is_local,
@@ -27,7 +28,7 @@ from asyncopt_cli.data.names import (
     stand_in,
 )
 from asyncopt_cli.data.recipes import RECIPES
-from asyncopt_cli.data.sizes import readable, require_memory
+from asyncopt_cli.data.sizes import require_memory
 from asyncopt_cli.data.source import Progress, Source, silent
 from asyncopt_cli.errors import InputError
 
@@ -36,17 +37,7 @@ __all__ = ["Cost", "canonical_name", "cost", "is_local", "known_names", "load", 
 log = logging.getLogger("asyncopt")
 
 _CACHE_GENERATED_FROM = 2**24  # bytes; a smaller set is as quick to generate again
-_ANNOUNCE_FROM = 10**8  # bytes
 _BYTES_PER_COLUMN = 12  # what laying out a problem takes, even for an unused column
-
-
-def announce_cost(source: Source) -> None:
-    """Say what a large set will take, before any of it is spent."""
-    download, disk, memory = cost(source)
-    if disk >= _ANNOUNCE_FROM:
-        fetched = f" ({readable(download)} to download)" if download else ""
-        sizes = readable(disk), fetched, readable(memory)
-        log.info("%s takes about %s of disk%s and %s of memory", source.name, *sizes)
 
 
 def _place(source: Source) -> str:

@@ -1,14 +1,19 @@
 """What a dataset's name stands for, and what loading it will cost. Nothing here reads any data."""
 
 import difflib
+import logging
 import re
 from typing import NamedTuple
 
 from asyncopt_cli.data.catalogue import catalogue
 from asyncopt_cli.data.recipes import RECIPES
-from asyncopt_cli.data.sizes import matrix_bytes
+from asyncopt_cli.data.sizes import matrix_bytes, readable
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.errors import InputError
+
+log = logging.getLogger("asyncopt")
+
+_ANNOUNCE_FROM = 10**8  # bytes
 
 # Bytes of matrix for each byte of a user's file, as on RCV1. The reader forecasts more closely.
 _PER_TEXT_BYTE = 1
@@ -77,3 +82,12 @@ def cost(source: Source) -> Cost:
         n, d, nnz = recipe.rows, recipe.features, recipe.nnz
     size = matrix_bytes(n, n * d if source.standardize else nnz)
     return Cost(download, download + size, size)
+
+
+def announce_cost(source: Source) -> None:
+    """Say what a large set will take, before any of it is spent."""
+    download, disk, memory = cost(source)
+    if disk >= _ANNOUNCE_FROM:
+        fetched = f" ({readable(download)} to download)" if download else ""
+        sizes = readable(disk), fetched, readable(memory)
+        log.info("%s takes about %s of disk%s and %s of memory", source.name, *sizes)

@@ -92,8 +92,9 @@ def _squeeze(indptr: Ints, indices: Indices, values: Floats) -> None:
 
 
 def _without_zeros(data: Dataset) -> Dataset:
-    arrays = (data.indptr, data.indices, data.values)
-    indptr, indices, values = (np.require(array, requirements="W") for array in arrays)
+    indptr = np.require(data.indptr, requirements="W")
+    indices = np.require(data.indices, requirements="W")
+    values = np.require(data.values, requirements="W")
     _squeeze(indptr, indices, values)
     nnz = indptr[-1]
     return dataclasses.replace(data, indptr=indptr, indices=indices[:nnz], values=values[:nnz])
@@ -147,7 +148,7 @@ def normalize(data: Dataset) -> Dataset:
     """Give each row unit length. Writable values are scaled in place; empty rows stay empty."""
     if not data.values.flags.writeable:
         require_memory(f"normalizing {data.name}", data.values.nbytes, "take fewer `rows`")
-        data = dataclasses.replace(data, indptr=data.indptr.copy(), values=data.values.copy())
+        data = dataclasses.replace(data, values=data.values.copy())
     zeros = over_rows(
         lambda a, b: scale_rows(data.indptr[a : b + 1], data.values), data.n, data.nnz
     )
