@@ -1,0 +1,78 @@
+"""`engine: mpi`, as the run loop sees it. This process is no rank, and never loads MPI."""
+
+import array
+import contextlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from asyncopt_cli.arrays import Floats
+from asyncopt_cli.engines.cluster import orders
+from asyncopt_cli.engines.cluster.job import Spare
+from asyncopt_cli.engines.cluster.plan import Plan
+from asyncopt_cli.engines.cluster.protocol import Progress, Rules
+from asyncopt_cli.engines.overlap import Tally
+from asyncopt_cli.errors import RunError
+from asyncopt_cli.problem.problem import Problem
+
+_SLICE = 0.25  # seconds of work per order: the server notices between two that the driver is gone
+_PATIENCE = 10.0  # seconds for the workers to hand in their last packets
+
+
+class MpiCluster:
+    def __init__(self, method: Rules, problem: Problem, plan: Plan, tally: Tally) -> None:
+        self.progress = Progress(0, 0)
+        self.counts = np.zeros(plan.workers, np.int64)
+        self.arrivals = array.array("H")  # whose message each iteration was, if asynchronous
+        self._tally = tally
+        self._in_step = True
+        orders.compile_ahead(method, problem, plan)
+        order, lengths = plan.order(problem.labels), np.diff(problem.rows.indptr)
+        partitions = [order[first:last] for first, last in plan.parts()]
+        nonzeros = [int(lengths[rows].sum()) for rows in partitions]
+        self._job = Spare.take(plan.workers + 1)
+        with self._exchange():
+            self._job.send(orders.Assignment.of(method, plan, nonzeros).encode())
+            for rows in partitions:
+                for part in orders.partition_arrays(problem, rows):
+                    for start in range(0, part.nbytes, orders.CHUNK):
+                        self._job.send(part.view(np.uint8)[start : start + orders.CHUNK].data)
+            self._peaks = np.frombuffer(self._job.receive())
+
+    @contextlib.contextmanager
+    def _exchange(self) -> Iterator[None]:
+        """An exchange that is cut short, as by Ctrl-C, cannot be taken up again: end the ranks."""
+        try:
+            yield
+        except BaseException:
+            self._in_step = False
+            self._job.end()
+            raise
+
+    def advance(self, rows: int, seconds: float) -> Progress:
+        with self._exchange():
+            self._job.send(orders.ORDER.pack(orders.ADVANCE, rows, min(seconds, _SLICE)))
+            self.progress = Progress(*np.frombuffer(self._job.receive(), np.int64).tolist())
+        return self.progress
+
+    def solution(self) -> Floats:
+        """Fetch x, and with it the counts, off the clock."""
+        with self._exchange():
+            self._job.send(orders.ORDER.pack(orders.REPORT, 0, 0.0))
+            x = np.frombuffer(self._job.receive()).copy()
+            self.counts[:] = np.frombuffer(self._job.receive(), np.int64)
+            self._tally.cells[:] = np.frombuffer(self._job.receive())
+            self.arrivals.frombytes(self._job.receive())
+        return x
+
+    def details(self) -> dict[str, float]:
+        return {"worker_peak_bytes": float(self._peaks.max())}
+
+    def close(self) -> None:
+        """A rank that is lost only now takes nothing from the run, whose result is already in."""
+        if self._in_step:
+            with contextlib.suppress(RunError), self._exchange():
+                self._job.send(orders.ORDER.pack(orders.FINISH, 0, 0.0))
+                self._job.receive(_PATIENCE)
+                Spare.keep(self._job)
+            self._in_step = False

@@ -1,0 +1,125 @@
+"""Where an MPI rank begins: rank 0 becomes the server, and the others its workers.
+
+`python -m asyncopt_cli.engines.cluster.ranks SOCKET` serves a driver that started the ranks.
+"""
+
+import collections
+import contextlib
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import traceback
+from collections.abc import Iterator
+from multiprocessing.connection import Connection
+
+import mpi4py
+
+from asyncopt_cli.engines.cluster.launcher import HANDOVER, Ranks, leave_launcher
+from asyncopt_cli.errors import InputError
+from asyncopt_cli.machine import usable_cores
+
+mpi4py.rc.thread_level = "funneled"
+
+from mpi4py import MPI  # noqa: E402 (the import starts MPI, with the setting above)
+
+# A launcher may also send SIGINT just before it kills the ranks, which is no Ctrl-C.
+_SIGNAL_DELAY = 0.3
+
+
+@contextlib.contextmanager
+def _all_or_none() -> Iterator[None]:
+    """An error in one rank ends them all, or the others would wait for it for ever."""
+    try:
+        yield
+    except BaseException as error:
+        if not isinstance(error, EOFError | ConnectionError):  # the driver left during set-up
+            traceback.print_exc()
+        sys.stderr.flush()
+        MPI.COMM_WORLD.Abort(1)
+
+
+def _serve(channel: socket.socket | None) -> None:
+    from asyncopt_cli.engines.cluster.server_rank import serve_driver
+    from asyncopt_cli.engines.cluster.worker_rank import serve_runs
+
+    if channel:
+        with Connection(channel.detach()) as driver:
+            serve_driver(MPI.COMM_WORLD, driver)
+    else:
+        serve_runs(MPI.COMM_WORLD)
+
+
+def _uncrowded(places: list[tuple[str, int]]) -> int:
+    """How many of the first ranks have a core each, given their CPUs and usable cores."""
+    taken: collections.Counter[str] = collections.Counter()
+    for rank, (cpus, cores) in enumerate(places):
+        taken[cpus] += 1
+        if taken[cpus] > cores:
+            return rank
+    return len(places)
+
+
+def _start_driver(ranks: Ranks) -> "subprocess.Popen[bytes]":
+    """Run this command again, out of reach of what the launcher does to its ranks."""
+    driver = subprocess.Popen(
+        [sys.executable, *sys.orig_argv[1:]],
+        env=leave_launcher(dict(os.environ)) | {HANDOVER: " ".join(map(str, ranks))},
+        pass_fds=(ranks.channel, ranks.lifeline),
+        start_new_session=True,
+    )
+
+    def interrupt(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        threading.Timer(_SIGNAL_DELAY, driver.send_signal, [signal.SIGINT]).start()
+
+    signal.signal(signal.SIGINT, interrupt)
+    return driver
+
+
+def serve_command(launched: int) -> int | None:
+    """Serve a command that a launcher started, and return this rank's exit status.
+
+    None means that the ranks were given different commands, so that each is to run its own.
+    """
+    world = MPI.COMM_WORLD
+    if world.size != launched:
+        raise InputError(
+            f"a launcher started {launched} processes, but MPI joined {world.size} of them; use "
+            "the mpiexec of the MPI library that mpi4py loads, or srun --mpi=pmi2"
+        )
+    cpus = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+    everyone = world.allgather((sys.argv[1:], f"{socket.gethostname()} {cpus}", usable_cores()))
+    if any(command != sys.argv[1:] for command, _, _ in everyone):
+        return None
+    with _all_or_none():
+        if world.rank:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+            _serve(None)
+            return 0
+        ours, theirs = socket.socketpair()
+        lifeline, _ = os.pipe()  # the other end stays open for as long as this rank lives
+        with theirs:
+            uncrowded = _uncrowded([(cpus, cores) for _, cpus, cores in everyone])
+            driver = _start_driver(Ranks(theirs.fileno(), lifeline, world.size, uncrowded))
+        _serve(ours)
+    status = driver.wait()
+    return status if status >= 0 else 128 - status
+
+
+def _serve_socket(address: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    with _all_or_none():
+        channel = None
+        if MPI.COMM_WORLD.rank == 0:
+            if MPI.COMM_WORLD.size == 1:
+                raise RuntimeError("mpiexec does not belong to the MPI library that mpi4py loads")
+            channel = socket.socket(socket.AF_UNIX)
+            channel.connect(address)
+        _serve(channel)
+
+
+if __name__ == "__main__":
+    _serve_socket(sys.argv[1])
