@@ -36,7 +36,8 @@ class Results:
                stop (JSON)
     step       step_size, step_times_L (the step in units of 1/L), step_text (as written)
     role       role: "measure", or "search" for a step that a sweep tried and did not measure;
-               searched: a point of a step search, the winner included; dropped: cut short there
+               searched: a trial of a step search, which may have been measured too; best: at the
+               step that a search chose; dropped: a trial cut short as hopeless
     end        status, message, details (JSON), and the last checkpoint's iterations, epochs,
                seconds, objective, suboptimality, distance, tau_max, tau_mean; setup_seconds
     target     target, target_metric ("suboptimality" or "distance"), and seconds_to_target,
@@ -59,7 +60,7 @@ class Results:
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
-    """The folder's spec and protocol, and under "runs" what the spec calls each of its runs."""
+    """The folder's spec and protocol, and under "runs" the ids of the runs that it names."""
     path = folder / MANIFEST
     try:
         manifest: dict[str, Any] = json.loads(path.read_bytes())
@@ -70,7 +71,9 @@ def read_manifest(folder: Path) -> dict[str, Any]:
             "`asyncopt run SPEC` makes one, by default results/NAME"
         ) from None
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is damaged; run the spec again to rewrite it") from None
+        raise InputError(
+            f"{path} is damaged, or not asyncopt's; move it away and run the spec again"
+        ) from None
     tables.require_readable(version, path)
     return manifest
 
@@ -80,8 +83,7 @@ def open_results(folder: Path | str) -> Results:
     folder = Path(folder)
     manifest = read_manifest(folder)
     parts = {name: [schema.empty_table()] for name, schema in tables.SCHEMAS.items()}
-    names = []
-    for run_id, naming in manifest["runs"].items():
+    for run_id in manifest["runs"]:
         if not (folder / "runs" / f"{run_id}.parquet").exists():
             continue
         found = {name: tables.read(folder / name / f"{run_id}.parquet") for name in parts}
@@ -92,13 +94,10 @@ def open_results(folder: Path | str) -> Results:
                 folder,
             )
             continue
-        names.append(naming)
         for name, table in found.items():
             parts[name].append(table)
     runs, traces, overlaps = (
         pa.concat_tables(parts[name], promote_options="default").to_pandas()
         for name in ("runs", "traces", "overlaps")
     )
-    # A run outlives a change of label or role, so the spec's present names win over the file's.
-    runs = runs.assign(**{column: [n[column] for n in names] for column in next(iter(names), {})})
     return Results(manifest["name"], manifest["spec"], runs, traces, overlaps, manifest["protocol"])

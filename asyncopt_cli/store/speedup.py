@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from asyncopt_cli.store.names import series_name
 from asyncopt_cli.store.targets import to_target
 
 PROBLEM = ["dataset", "problem"]
@@ -12,6 +13,7 @@ SERIES = [*PROBLEM, "algorithm", "label", "engine", "writes", "sampling", "overl
 COLUMNS = [
     *SERIES,
     *("synthetic", "target_metric", "target", "unit", "cores", "step_size", "step_text"),
+    "step_times_L",
     *("seeds", "reached", "cost", "speedup", "speedup_low", "speedup_high"),
     *("fastest", "speedup_over_fastest"),
 ]
@@ -98,13 +100,3 @@ def _ratios(
         "fastest": series_name(fastest) if fastest else None,
         "speedup_over_fastest": over(fastest["cost"] if fastest else math.nan, point["cost"]),
     }
-
-
-def series_name(run: Any) -> str:
-    """A row's label, with whatever about its writes and sampling departs from the papers."""
-    notes = []
-    if run["writes"] in ("plain", "buffered"):
-        notes.append(f"{run['writes']} writes")
-    if run["sampling"] == "shuffle":
-        notes.append("shuffled")
-    return ", ".join([run["label"], *notes])

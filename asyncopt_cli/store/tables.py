@@ -1,4 +1,4 @@
-"""The tables of a result folder: their fixed schemas, their format version, and safe file access."""
+"""The tables of a result folder: their schemas, their format version, and safe file access."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -38,7 +38,7 @@ SCHEMAS = {
         (_TEXT, "step_text"),
         (_COUNT, "seed"),
         (_TEXT, "role"),
-        (_FLAG, "searched dropped"),
+        (_FLAG, "searched best dropped"),
         (_TEXT, "status message details"),
         (_COUNT, "iterations"),
         (_REAL, "epochs seconds setup_seconds objective suboptimality distance f_star f_star_gap"),

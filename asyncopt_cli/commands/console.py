@@ -1,0 +1,55 @@
+"""The two output streams. Text from a spec or a file is never read as markup."""
+
+import logging
+import sys
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+out = Console(markup=False, highlight=False, emoji=False)
+err = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+_CONTROLS = dict.fromkeys([*range(9), *range(11, 32), *range(127, 160)], "?")
+
+
+def plain(text: object, style: str = "") -> Text:
+    return Text(str(text).translate(_CONTROLS), style)
+
+
+def say(message: object, style: str = "", console: Console = err) -> None:
+    """Print a message, leaving any wrapping to the terminal so that paths can be copied."""
+    console.print(plain(message, style), soft_wrap=True)
+
+
+def print_table(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1
+) -> None:
+    """Print a table whose first `left` columns are text. Off a terminal it never wraps."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for i, name in enumerate(header):
+        table.add_column(name, justify="left" if i < left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(plain, row))
+    wide = Console(width=1000, highlight=False, file=sys.stdout)
+    out.print()
+    say(title, "bold", out)
+    (out if out.is_terminal else wide).print(table)
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warning = record.levelno >= logging.WARNING
+        say(f"{'warning: ' * warning}{self.format(record)}", "yellow" if warning else "")
+
+
+_MESSAGES = _Messages()
+
+
+def show_messages(verbose: bool) -> None:
+    """Send the package's log to standard error."""
+    logger = logging.getLogger("asyncopt")
+    logger.setLevel(logging.DEBUG if verbose else logging.INFO)
+    logger.addHandler(_MESSAGES)

@@ -1,0 +1,35 @@
+"""`asyncopt run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from asyncopt_cli.commands.options import DryRun, Force, Out, Set
+
+
+def run(
+    spec: Annotated[Path, typer.Argument(help="A YAML spec.")],
+    out: Out = None,
+    overrides: Set = None,
+    force: Force = False,
+    dry_run: DryRun = False,
+) -> None:
+    """Run every cell of a spec's grid as written."""
+    from asyncopt_cli.experiment.loading import load_spec
+
+    experiment = load_spec(spec, overrides or ())
+    folder = (out or experiment.default_out).expanduser()
+
+    from asyncopt_cli.commands import progress, summary
+    from asyncopt_cli.experiment.session import conduct
+
+    if dry_run:
+        summary.print_plan(experiment, "run", folder)
+        return
+    with progress.display() as observer:
+        tally = conduct(experiment, folder, "run", force=force, observer=observer)
+    summary.print_runs(tally.results)
+    summary.print_ending(tally, folder)
+    if tally.failed:
+        raise typer.Exit(1)

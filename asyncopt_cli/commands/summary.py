@@ -1,0 +1,152 @@
+"""The tables that `run` and `sweep` print."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from asyncopt_cli.commands.console import out, print_table, say
+from asyncopt_cli.data.load import cost
+from asyncopt_cli.data.sizes import readable
+from asyncopt_cli.experiment import search
+from asyncopt_cli.experiment.cells import Cell
+from asyncopt_cli.experiment.grid import expand
+from asyncopt_cli.experiment.loading import Experiment
+from asyncopt_cli.experiment.session import Protocol, Tally
+from asyncopt_cli.store.names import run_name, series_name
+from asyncopt_cli.store.results import Results
+from asyncopt_cli.store.speedup import PROBLEM
+from asyncopt_cli.store.summary import over_seeds
+
+Columns: TypeAlias = dict[str, Callable[[Any], object]]
+
+_MOST_ROWS = 200
+
+
+def _number(column: str, form: str = ".3g") -> Callable[[Any], str]:
+    return lambda row: "-" if pd.isna(row[column]) else format(row[column], form)
+
+
+def _cores(row: Any) -> str:
+    kind = {"simulated": " simulated", "mpi": " MPI"}.get(row["engine"], "")
+    return f"{row['cores']}{kind}{' oversubscribed' * bool(row.get('oversubscribed'))}"
+
+
+def _step(row: Any) -> str:
+    text: str = row["step_text"]
+    return f"{text} ({row['step_times_L']:.3g}/L)" if text in ("auto", "theory") else text
+
+
+def _target(row: Any) -> str:
+    return "distance " * (row["target_metric"] == "distance") + _number("target", "g")(row)
+
+
+def _cost(row: Any) -> str:
+    if pd.isna(row["cost"]):
+        return f"{row['reached']} of {row['seeds']} reached it"
+    return f"{row['cost']:.3g} s" if row["unit"] == "seconds" else f"{row['cost']:,.0f} iterations"
+
+
+_WHO: Columns = {"algorithm": series_name, "cores": _cores, "step": _step}
+
+
+def _print(title: str, table: pd.DataFrame, columns: Columns) -> None:
+    """A table per problem, without the columns that are empty in it."""
+    for (dataset, problem), part in table.groupby(PROBLEM, sort=False):
+        rows = part.head(_MOST_ROWS).to_dict("records")
+        cells = {name: [text(row) for row in rows] for name, text in columns.items()}
+        cells = {name: column for name, column in cells.items() if set(column) != {"-"}}
+        data = f"{dataset}{' (synthetic)' * bool(part['synthetic'].any())}"
+        print_table(f"{title}: {data}; {problem}", list(cells), zip(*cells.values(), strict=True))
+        if len(part) > _MOST_ROWS:
+            say(f"and {len(part) - _MOST_ROWS:,} more rows", console=out)
+
+
+def print_runs(results: Results) -> None:
+    runs = results.runs[results.runs["role"] == "measure"]
+    columns = _WHO | {
+        "status": lambda row: row["status"],
+        "epochs": _number("epochs", ".4g"),
+        "seconds": _number("seconds"),
+        "suboptimality": _number("suboptimality", ".1e"),
+        "mean τ": _number("tau_mean"),
+    }
+    seeds = runs["seed"].nunique()
+    _print(f"Runs, mean of {seeds} seeds" if seeds > 1 else "Runs", over_seeds(runs), columns)
+
+
+def print_sweep(results: Results, folder: Path) -> None:
+    steps = pd.read_parquet(folder / "best_steps.parquet")
+    columns = _WHO | {
+        "steps tried": lambda row: row["tried"],
+        "target": _target,
+        "epochs to it": _number("epochs_to_target"),
+        "suboptimality": _number("suboptimality", ".1e"),
+    }
+    _print("Best steps", steps, columns)
+
+    speedup = pd.read_parquet(folder / "speedup.parquet")
+    runs = results.runs[results.runs["role"] == "measure"]
+    if runs["oversubscribed"].any() or runs["epochs_to_target"].isna().any():
+        print_runs(results)
+    columns = _WHO | {
+        "target": _target,
+        "cost": _cost,
+        "speedup": _number("speedup", ".2f"),
+        "over fastest": _number("speedup_over_fastest", ".2f"),
+    }
+    _print("Speedup over one core", speedup, columns)
+    for (dataset, _), part in speedup.dropna(subset="fastest").groupby(PROBLEM, sort=False):
+        pairs = part.drop_duplicates(["target_metric", "target"]).to_dict("records")
+        fastest = "; ".join(f"{row['fastest']} to {_target(row)}" for row in pairs)
+        say(f"Fastest on one core of {part['cpu'].iloc[0]}, on {dataset}: {fastest}", console=out)
+
+
+def print_ending(tally: Tally, folder: Path) -> None:
+    """Advice and failures, each once, and then where the results are."""
+    runs = tally.results.runs
+    noted = runs[(runs["message"] != "") & ~runs["dropped"]]
+    for row in noted.drop_duplicates("message").to_dict("records"):
+        failed = row["status"] == "failed"
+        who = run_name(row) if failed else row["dataset"]
+        say(f"{'error' if failed else 'note'}: {who}: {row['message']}", "red" if failed else "")
+    counts = {"run": tally.ran, "already there": tally.reused, "failed": tally.failed}
+    done = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
+    say(f"\nResults: {folder} ({done})", console=out)
+
+
+def _listing(values: list[Any]) -> str:
+    distinct = [str(value) for value in dict.fromkeys(values)]
+    return ", ".join(distinct if len(distinct) <= 6 else [*distinct[:2], "...", distinct[-1]])
+
+
+def _planned(cells: list[Cell]) -> list[object]:
+    first, steps = cells[0], list(dict.fromkeys(cell.step for cell in cells))
+    return [
+        series_name(vars(first.settings) | {"label": first.label}),
+        first.settings.engine,
+        _listing([cell.settings.cores for cell in cells]),
+        _listing(steps) if all(cell.step_written for cell in cells) else f"{len(steps)} steps",
+        _listing([cell.settings.seed for cell in cells]),
+    ]
+
+
+def print_plan(experiment: Experiment, protocol: Protocol, folder: Path) -> None:
+    grid = expand(experiment)
+    for cells in grid:
+        series: dict[object, list[Cell]] = {}
+        for cell in cells:
+            settings = cell.settings
+            key = (cell.location, cell.label, settings.engine, settings.writes, settings.sampling)
+            series.setdefault(key, []).append(cell)
+        subject = cells[0].subject
+        header = ["algorithm", "engine", "cores", "step", "seeds"]
+        title = f"{subject.label}; {subject.problem_text}"
+        print_table(title, header, map(_planned, series.values()), left=5)
+        download, _, memory = cost(subject.source)
+        fetched = f", after a download of {readable(download)}" if download else ""
+        say(f"The data takes about {readable(memory)} of memory{fetched}.", console=out)
+    runs = f"{search.count_runs(grid, protocol):,} runs"
+    more = ", and more where a search goes past its grid" * (protocol == "sweep")
+    say(f"\n{runs} into {folder}{more}. Nothing was run.", console=out)
