@@ -80,7 +80,7 @@ def list_datasets() -> None:
 
 @app.command()
 def fetch(
-    names: Annotated[list[str], typer.Argument(metavar="NAME...", help="Real datasets.")],
+    names: Annotated[list[str], typer.Argument(metavar="NAME", help="Real datasets.")],
     accept_changed: Annotated[
         bool,
         typer.Option(
@@ -101,6 +101,7 @@ def fetch(
             announce_cost(Source(name))
         with _progress() as progress:
             fetch_entry(catalogue()[name], accept_changed, progress)
+        say(f"{name} is checked. Credit: {catalogue()[name].credit}")
         for file in catalogue()[name].files:
             say(file.path, console=out)
 
@@ -163,7 +164,7 @@ def _key(name: str, help: str) -> Any:
 def info(
     targets: Annotated[
         list[str],
-        typer.Argument(metavar="NAME_OR_PATH...", help="A name, or the files of one set."),
+        typer.Argument(metavar="NAME_OR_PATH", help="A name, or the files of one set."),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     loss: Annotated[Loss, _key("--loss", "By default, logistic.")] = Loss.logistic,

@@ -77,8 +77,10 @@ def mapped(path: Path, name: str) -> Dataset | None:
     try:
         with path.open("rb") as file:
             content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        if content[:_SEAL_BYTES] != file_digest(path, _SEAL_BYTES).encode():
-            return None
+            intact = content[:_SEAL_BYTES] == file_digest(path, _SEAL_BYTES).encode()
+            # Another process may have replaced a damaged entry between the map and the hash.
+            if not (intact and os.path.samestat(os.fstat(file.fileno()), path.stat())):
+                return None
         facts: dict[str, Any] = json.loads(content[_SEAL_BYTES:_HEADER_END])
         n, nnz = facts.pop("n"), facts.pop("nnz")
         indptr = np.frombuffer(content, np.int64, n + 1, _HEADER_END)
@@ -94,7 +96,7 @@ def cached(path: Path, name: str, build: Callable[[], Dataset]) -> Dataset:
     """The entry's dataset, built first if need be. If it cannot be stored, it stays in memory."""
     if data := mapped(path, name):
         return data
-    with building(path, name):
+    with building(path, name, tidy=True):
         if data := mapped(path, name):
             return data
         if os.path.exists(path):

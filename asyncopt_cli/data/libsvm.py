@@ -52,6 +52,7 @@ def _blocks(
     file: io.BufferedReader, member: str | None, positive: tuple[float, ...]
 ) -> Generator[Block]:
     """The file's parsed blocks, in order. Only a few are in memory at a time."""
+    parse_block(b"\n", positive)  # compile here, since Ctrl-C would wait for a pool's thread
     parsers = min(usable_cores(), _MAX_PARSERS)
     waiting: deque[Future[Block]] = deque()
     pool = ThreadPoolExecutor(parsers)

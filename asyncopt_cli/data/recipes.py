@@ -1,4 +1,4 @@
-"""The shapes of the generated datasets. Sizes, mean rows and delta are the papers' figures."""
+"""The shapes of the generated datasets. docs/datasets.md says which figures are the papers'."""
 
 import dataclasses
 from dataclasses import dataclass

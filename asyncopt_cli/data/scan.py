@@ -155,9 +155,18 @@ def _scan(
     return at, n, line
 
 
+@kernel
+def _count(text: Text) -> tuple[int, int]:
+    """At least the rows and the entries."""
+    ends = colons = 0
+    for at in range(len(text)):
+        ends += _ends_line(byte(text, at))
+        colons += byte(text, at) == _COLON
+    return ends, colons
+
+
 def _room_for(text: Text) -> Rows:
-    entries = np.count_nonzero(text == _COLON)
-    n = np.count_nonzero(text <= _CR)  # every line end, and some tabs
+    n, entries = _count(text)
     lines, lowest, highest = (np.empty(n, np.int64) for _ in range(3))
     indices, values = np.empty(entries, np.uint32), np.empty(entries)
     return Rows(np.zeros(n + 1, np.int64), indices, values, np.empty(n), lines, lowest, highest)

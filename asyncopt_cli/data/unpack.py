@@ -18,7 +18,7 @@ from asyncopt_cli.errors import InputError
 
 Chunks: TypeAlias = Iterator[bytes]
 
-CHUNK_BYTES = 2**20
+CHUNK_BYTES = 2**19
 _HEAD_BYTES = 512
 _MAX_LAYERS = 4
 

@@ -32,14 +32,14 @@ def read(write):
 
 @pytest.fixture
 def refusal(write, data_folder):
-    """The message that refuses a file. It must name the file, and leave no cache entry."""
+    """The message that refuses a file. It must name the file, and leave nothing behind."""
 
     def refusal(content, binary=True, **keys):
         path = write(content)
         with pytest.raises(InputError) as error:
             load(Source(path=(path,), **keys), binary)
         assert path.name in str(error.value)
-        assert not list(data_folder.glob("cache/*"))
+        assert not [path for path in data_folder.rglob("*") if path.is_file()]
         return str(error.value)
 
     return refusal
