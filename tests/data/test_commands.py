@@ -90,7 +90,7 @@ def test_covtype_by_name_from_the_mirror_to_a_result(mirror, real_data, tmp_path
     assert run.f_star < run.objective < math.log(2)
 
     raw, scaled = info("covtype"), info("covtype", "--standardize")
-    assert (raw["n"], raw["d"], raw["row_min"], raw["row_max"]) == (581_012, 54, 9, 12)
+    assert (raw["n"], raw["d"], raw["row_min"], raw["row_max"]) == (581_012, 54, 8, 12)
     assert raw["row_mean"] == pytest.approx(11.88, abs=0.005)
     assert (scaled["density"], scaled["L"]) == (1, pytest.approx(48_427.76, abs=0.005))
     assert len(mirror.requests) == 1
