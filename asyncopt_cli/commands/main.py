@@ -10,7 +10,17 @@ import typer
 from typer.core import TyperGroup
 
 from asyncopt_cli import __version__
-from asyncopt_cli.commands import algorithms, check, datasets, init, run, sweep
+from asyncopt_cli.commands import (
+    algorithms,
+    check,
+    datasets,
+    init,
+    plot,
+    report,
+    reproduce,
+    run,
+    sweep,
+)
 from asyncopt_cli.commands.console import out, say, show_messages
 from asyncopt_cli.engines.cluster.launcher import join_launcher
 from asyncopt_cli.errors import InputError, RunError
@@ -77,7 +87,10 @@ for command in (
     init.init,
     run.run,
     sweep.sweep,
+    plot.plot,
+    report.report,
     check.check,
+    reproduce.reproduce,
     algorithms.algorithms,
 ):
     app.command()(command)

@@ -12,7 +12,7 @@ class Quick(Strict):
 
     rows: int | dict[str, int] | None = Field(None, description="For all datasets, or by name.")
     set: dict[str, Any] = Field({}, description="Keys to replace, as with --set.")
-    departures: list[str] = []
+    departures: list[str] = Field([], description="What those keys change, in words.")
 
 
 class PaperNotes(Strict):

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Literal, Self, TypeAlias
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 Kind: TypeAlias = Literal[
     "convergence", "speedup", "overlap", "overlap-distribution", "step-size", "cost", "table"
@@ -26,7 +26,7 @@ ERRORS: tuple[Measure, ...] = ("suboptimality", "distance")
 SPEEDUPS: tuple[Measure, ...] = ("speedup", "iteration_speedup")
 OVERLAPS: tuple[Measure, ...] = ("tau_max", "tau_mean", "tau_per_core")
 
-Value: TypeAlias = bool | int | float | str
+Value: TypeAlias = bool | int | float | str | None
 Selection: TypeAlias = dict[str, Value | list[Value]]
 Positive: TypeAlias = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Names: TypeAlias = Annotated[
@@ -80,13 +80,14 @@ class Plot(Reading):
     xscale: Literal["linear", "log"] | None = None
     yscale: Literal["linear", "log"] | None = None
     band: Literal["range", "std", "none"] = Field("range", description="The spread over seeds.")
+    steps: Literal["all", "best"] = Field("all", description="Which step sizes to draw.")
     relative_to: Selection | None = Field(
         None, description="For cost: draw the gain over these runs, which is their y over ours."
     )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.kind is None:
+        if self.kind is None or getattr(self, "parts", None):  # each part is checked in full
             return self
         if self.kind == "convergence" and self.x not in (None, *COSTS):
             raise ValueError(f"convergence takes x: {', '.join(COSTS)}, not {self.x}")
@@ -97,6 +98,8 @@ class Plot(Reading):
         allowed = _MEASURES.get(self.kind)
         if self.y is not None and allowed is not None and self.y not in allowed:
             raise ValueError(f"{self.kind} takes y: {', '.join(allowed) or 'none'}, not {self.y}")
+        if self.band == "std" and self.kind != "convergence":
+            raise ValueError("band: std goes with kind: convergence")
         if self.relative_to is not None and self.kind != "cost":
             raise ValueError("relative_to goes with kind: cost")
         return self
@@ -111,16 +114,19 @@ class FigureSpec(Plot):
 
     @model_validator(mode="after")
     def _drawable(self) -> Self:
-        kinds = [plot.kind for plot in self.plots()]
+        try:
+            kinds = [plot.kind for plot in self.plots()]
+        except ValidationError as invalid:
+            raise ValueError(invalid.errors()[0]["ctx"]["error"]) from None
         if None in kinds:
             raise ValueError("a figure needs a kind, or parts that each have one")
-        if "table" in kinds and len(kinds) > 1:
-            raise ValueError("a table cannot be one of several parts")
+        if "table" in kinds and self.parts:
+            raise ValueError("a table has no parts, and cannot be one")
         return self
 
     def plots(self) -> list[Plot]:
-        shared = self.model_dump(include=set(Plot.model_fields) - {"title"}, exclude_defaults=True)
-        own = [part.model_dump(exclude_defaults=True) for part in self.parts] or [{}]
+        shared = self.model_dump(include=set(Plot.model_fields) - {"title"}, exclude_unset=True)
+        own = [part.model_dump(exclude_unset=True) for part in self.parts] or [{}]
         return [
             Plot.model_validate(shared | keys | {"where": self.where | keys.get("where", {})})
             for keys in own

@@ -1,0 +1,132 @@
+"""Run, draw and judge the papers' figures, and gather them into one report.
+
+Each figure and table leaves its part of the report in its own folder, so the page and
+claims.parquet cover all that the output folder holds, whichever command made it.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from asyncopt_cli.data.source import Source
+from asyncopt_cli.experiment.claims import Case, Verdict, judge, overall, summary
+from asyncopt_cli.experiment.dataset_table import describe
+from asyncopt_cli.experiment.observer import Observer
+from asyncopt_cli.experiment.reproduce_plan import Paper, Setup, Task, papers
+from asyncopt_cli.experiment.session import Tally, conduct
+from asyncopt_cli.figures.report import Section, section, table_cells, write_report
+from asyncopt_cli.store import tables
+
+CLAIMS = "claims.parquet"
+_SECTION = "section.json"
+_QUICK_TABLE_ROWS = 5000
+_COLUMN_NAMES = {
+    "delta": "Δ",
+    "row_min": "shortest row",
+    "row_mean": "mean row",
+    "row_max": "longest row",
+}
+_TEXT = pa.string()
+_BY_DATASET = pa.struct(
+    [("dataset", _TEXT), ("synthetic", pa.bool_()), ("verdict", _TEXT), ("summary", _TEXT)]
+)
+_CLAIMS_SCHEMA = pa.schema(
+    [
+        *[("paper", _TEXT), ("figure", pa.int64()), ("claim", _TEXT), ("verdict", _TEXT)],
+        ("measured", pa.float64()),
+        *(
+            (name, _TEXT)
+            for name in ("evidence", "test", "summary", "basis", "data", "cores", "scale")
+        ),
+        ("by_dataset", pa.list_(_BY_DATASET)),
+    ]
+)
+
+
+def _leave(folder: Path, part: Section) -> None:
+    tables.publish({folder / _SECTION: json.dumps(part, indent=1).encode()}, sync=False)
+
+
+def reproduce_figure(task: Task, setup: Setup, observer: Observer) -> tuple[Tally, list[Verdict]]:
+    """Make the figure's missing runs, then its files and its verdicts."""
+    folder = task.folder(setup.out)
+    tally = conduct(task.experiment, folder, "sweep", observer=observer)
+    observer.preparing(f"Drawing {task.experiment.name}")
+    verdicts = judge(tally.results)
+    about = {
+        "paper": task.paper.name,
+        "figure": task.figure,
+        "heading": f"Figure {task.figure}",
+        "scale": setup.scale,
+        "command": setup.command(task.paper, task.figure, task.datasets),
+    }
+    _leave(folder, section(tally.results, folder, setup.out, verdicts) | about)
+    return tally, verdicts
+
+
+def reproduce_table(paper: Paper, table: dict[str, Any], setup: Setup, observer: Observer) -> None:
+    """A table of datasets: each one's row as the paper prints it, and then as measured."""
+    rows, departures = [], list(table.get("departures", []))
+    for written in table["dataset"]:
+        entry = {key: value for key, value in written.items() if key != "printed"}
+        dataset, departure = setup.dataset(entry, _QUICK_TABLE_ROWS)
+        departures += [departure] * bool(departure)
+        label, path = dataset.pop("label", None), dataset.pop("path", None)
+        source = Source(**dataset, path=(Path(path),) if path else ())
+        found = dict(describe(source, progress=observer.preparing))
+        name = f"{label or found['name']} ({'generated' if found['synthetic'] else 'real'})"
+        printed = dict(zip(table["columns"], written["printed"], strict=True))
+        rows.append({"dataset": f"{entry['name']}, in the paper"} | printed)
+        rows.append({"dataset": name} | {column: found[column] for column in printed})
+
+    stem = f"table-{table['number']}"
+    folder, numbers = setup.out / paper.name / stem, pd.DataFrame(rows)
+    folder.mkdir(parents=True, exist_ok=True)
+    tables.publish({folder / f"{stem}.csv": numbers.to_csv(index=False).encode()}, sync=False)
+    drawing = {
+        "files": {"csv": f"{paper.name}/{stem}/{stem}.csv"},
+        "table": table_cells(numbers.rename(columns=_COLUMN_NAMES)),
+    }
+    names = [written["name"] for written in table["dataset"]]
+    part = {"paper": paper.name, "heading": f"Table {table['number']}", "title": table["title"]}
+    part |= {"drawings": [drawing], "departures": departures, "scale": setup.scale}
+    _leave(folder, part | {"command": setup.command(paper, None, names)})
+
+
+def _by_dataset(cases: list[Case]) -> list[dict[str, Any]]:
+    split: dict[tuple[str, bool], list[Case]] = {}
+    for case in cases:
+        split.setdefault((case.dataset, case.synthetic), []).append(case)
+    return [
+        {
+            "dataset": name,
+            "synthetic": synthetic,
+            "verdict": overall(own)[0],
+            "summary": summary(own),
+        }
+        for (name, synthetic), own in split.items()
+    ]
+
+
+def sections(out: Path) -> list[Section]:
+    """The finished figures and tables in a reproduction's folder, in the papers' order."""
+    paths = (path for name in papers() for path in sorted(out.glob(f"{name}/*/{_SECTION}")))
+    return [json.loads(path.read_bytes()) for path in paths]
+
+
+def gather(out: Path) -> Path:
+    """Write the folder's claims.parquet and its report, whose path is returned."""
+    parts = sections(out)
+    rows = [
+        {key: part[key] for key in ("paper", "figure", "scale")}
+        | verdict
+        | {"by_dataset": _by_dataset([Case(**case) for case in verdict["cases"]])}
+        for part in parts
+        for verdict in part.get("verdicts", [])
+    ]
+    tables.publish({out / CLAIMS: tables.encode(pa.Table.from_pylist(rows, _CLAIMS_SCHEMA))})
+    citations = {name: paper.citation for name, paper in papers().items()}
+    return write_report(out, "Asynchronous optimisation, reproduced", parts, citations)

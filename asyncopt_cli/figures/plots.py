@@ -1,0 +1,283 @@
+"""From a plot's spec and the runs to a chart: one function for each kind."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from asyncopt_cli.figures import measures, selection, wording
+from asyncopt_cli.figures.chart import Chart, Panel, Series
+from asyncopt_cli.figures.selection import PROBLEM, groups, select
+from asyncopt_cli.figures.spec import COSTS, ERRORS, Measure, Plot
+from asyncopt_cli.store.results import Results
+
+_TRACE_COLUMNS = {"seconds": "seconds", "epochs": "epoch", "iterations": "iteration"}
+_BANDS = {"range": "their range", "std": "one standard deviation"}
+
+
+def _panel_title(rows: pd.DataFrame, everything: pd.DataFrame, by: list[str]) -> str:
+    run, parts = rows.iloc[0], []
+    one_dataset = rows["dataset"].nunique() == 1
+    if one_dataset and rows["problem"].nunique() == 1:
+        siblings = everything[everything["dataset"] == run["dataset"]]
+        if siblings["problem"].nunique() > 1:
+            parts.append(wording.problem_name(run))
+    for name in by:
+        if name == "cores":
+            parts.append(wording.cores_name(run))
+        elif name in ("algorithm", "label"):
+            parts.append(run["method_label" if name == "algorithm" else "label"])
+        elif name not in PROBLEM:
+            parts.append(f"{wording.axis(name)} = {wording.number(run[name])}")
+    heading = [wording.dataset_name(run)] if one_dataset else []
+    return "\n".join([*heading, ", ".join(parts)]).strip()
+
+
+def _label(line: pd.DataFrame, panel: list[pd.DataFrame], along: str | None) -> str:
+    """What tells a line from the others in its panel, and what must always be said of it."""
+    run = line.iloc[0]
+    same = ["label", "writes", "sampling", "cores"] if along != "cores" else ["label", "writes"]
+    firsts = pd.DataFrame([other.iloc[0] for other in panel])
+    twins = firsts[(firsts[same].fillna("") == run[same].fillna("")).all(axis=1)]
+    parts = [wording.method_name(run)]
+    if firsts["dataset"].nunique() > 1 and line["dataset"].nunique() == 1:
+        parts.append(wording.dataset_name(run))
+    if twins["problem"].nunique() > twins["dataset"].nunique():
+        parts.append(wording.problem_name(run))
+    simulated = (line["engine"] == "simulated").all()
+    if along == "cores":
+        parts += ["simulated"] * int(simulated)
+    elif simulated or run["cores"] > 1 or firsts["cores"].nunique() > 1:
+        parts.append(wording.cores_name(run))
+    twins = twins[(twins[[*PROBLEM, "engine"]] == run[[*PROBLEM, "engine"]]).all(axis=1)]
+    if twins["step_text"].nunique() > 1 and not selection.varies_with("step_text", along or ""):
+        parts.append(wording.step_name(run))
+    parts += [
+        f"{key} {run[key]}" for key in ("overlap", "tau", "machine") if twins[key].nunique() > 1
+    ]
+    return ", ".join(parts)
+
+
+def _panels(
+    plot: Plot,
+    points: pd.DataFrame,
+    along: str | None,
+    values: Callable[[pd.DataFrame], pd.DataFrame],
+) -> list[Panel]:
+    """A panel for each group of configurations, and in it `values(line)` for each line."""
+    by = plot.panels
+    if by is None:
+        by = [f for f in PROBLEM if along is None or not selection.varies_with(f, along)]
+    for name in by:
+        selection.column(points, name)
+    panels = []
+    for rows in groups(points, by):
+        lines = selection.lines(rows, along)
+        series = [
+            Series(_label(line, lines, along), line["algorithm"].iloc[0], values(line))
+            for line in lines
+        ]
+        panels.append(Panel(_panel_title(rows, points, by), series))
+    return panels
+
+
+def _per_configuration(
+    plot: Plot, runs: pd.DataFrame, values: Callable[[pd.DataFrame], pd.DataFrame]
+) -> list[Panel]:
+    """A line for each configuration: `values` of its runs, one for each seed."""
+    seeds = {rows["run_id"].iloc[0]: rows for rows in groups(runs, selection.CONFIGURATION)}
+
+    def line(first: pd.DataFrame) -> pd.DataFrame:
+        run = first.iloc[0]
+        own = seeds[run["run_id"]]
+        return values(own).assign(seeds=len(own), **run[["engine", "oversubscribed"]])
+
+    return _panels(plot, runs[runs["run_id"].isin(seeds)], None, line)
+
+
+def _runs(results: Results, plot: Plot, usable_for: Measure) -> pd.DataFrame:
+    runs = select(measures.runs_with(results, usable_for), plot.where)
+    return measures.best_steps(results, runs) if plot.steps == "best" and len(runs) else runs
+
+
+def _convergence(results: Results, plot: Plot) -> Chart:
+    runs = measures.runs_with(results, "epochs")
+    timed = runs[runs["engine"] != "simulated"]
+    x = plot.x or ("seconds" if len(select(timed, plot.where)) else "epochs")
+    runs = select(timed if x == "seconds" else runs, plot.where)
+    if plot.steps == "best" and len(runs):
+        runs = measures.best_steps(results, runs)
+    y = plot.y or _error(runs)
+    traces = dict(
+        list(results.traces[results.traces["run_id"].isin(runs["run_id"])].groupby("run_id"))
+    )
+
+    def curve(seeds: pd.DataFrame) -> pd.DataFrame:
+        """Seeds are averaged checkpoint by checkpoint, as far as all of them go."""
+        own = [traces[run_id] for run_id in seeds["run_id"]]
+        length = min(map(len, own))
+        costs = np.array([trace[_TRACE_COLUMNS[x]].to_numpy()[:length] for trace in own])
+        errors = np.array([trace[y].to_numpy()[:length] for trace in own])
+        logs = np.log(np.nan_to_num(errors, nan=np.inf).clip(measures.FLOOR, 1e100))
+        mean, spread = logs.mean(axis=0), logs.std(axis=0)
+        ends = (mean - spread, mean + spread) if plot.band == "std" else (logs.min(0), logs.max(0))
+        columns = dict(zip(("y", "low", "high"), np.exp([mean, *ends]), strict=True))
+        diverged = (seeds["status"] == "diverged").any()
+        return pd.DataFrame({"x": costs.mean(axis=0), **columns, "diverged": diverged})
+
+    panels = _per_configuration(plot, runs, curve)
+    for panel in panels:
+        panel.remarks += [
+            f"{s.label}: diverged" for s in panel.series if s.points["diverged"].any()
+        ]
+    return Chart(wording.axis(x), wording.axis(y), panels, runs, "curves", yscale="log")
+
+
+def _error(runs: pd.DataFrame) -> Measure:
+    """The error that the runs aim at."""
+    aims_at_distance = len(runs) and (runs["target_metric"] == "distance").all()
+    return "distance" if aims_at_distance else "suboptimality"
+
+
+def _distribution(results: Results, plot: Plot) -> Chart:
+    runs = _runs(results, plot, "tau_max")
+    runs = runs[runs["run_id"].isin(results.overlaps["run_id"]) & (runs["cores"] > 1)]
+
+    def tail(seeds: pd.DataFrame) -> pd.DataFrame:
+        bins = results.overlaps[results.overlaps["run_id"].isin(seeds["run_id"])]
+        counts = bins.groupby("tau")["count"].sum()
+        share = (counts[::-1].cumsum()[::-1] / counts.sum()).to_numpy()
+        return pd.DataFrame({"x": counts.index, "y": share, "low": share, "high": share})
+
+    if plot.panels is None:
+        plot = plot.model_copy(update={"panels": [*PROBLEM, "cores"]})
+    panels = _per_configuration(plot, runs, tail)
+    chart = Chart("overlap τ", "share with at least this τ", panels, runs, "steps", "symlog", "log")
+    if ((runs["overlap"] == "counter") & (runs["engine"] == "threads")).any():
+        chart.notes.append(
+            "On real threads a sample is a mean over 100 updates, unless overlap: exact."
+        )
+    return chart
+
+
+def _against(results: Results, plot: Plot, runs: pd.DataFrame, x: str, y: Measure) -> Chart:
+    """A measure against a column, which the remaining kinds all are."""
+    points = measures.read(results, runs, y, plot)
+    chart = Chart(wording.axis(x), wording.measure_name(y, points, plot.epoch), [], runs)
+    if points.empty:
+        return chart
+    if y not in ERRORS and not y.startswith("tau"):
+        chart.notes.append(wording.targets_note(points))
+    if plot.relative_to is not None:
+        points = _gains(points, select(points, plot.relative_to), set(plot.relative_to))
+        named = (f"{key} = {wording.number(value)}" for key, value in plot.relative_to.items())
+        chart.y = f"gain in {chart.y}"
+        chart.notes.append(f"Gains are over {', '.join(named)}.")
+
+    def values(line: pd.DataFrame) -> pd.DataFrame:
+        return line.assign(
+            x=line.apply(wording.dataset_name, axis=1) if x == "dataset" else line[x]
+        )
+
+    chart.panels = _panels(plot, points, x, values)
+    if y in COSTS + ERRORS and plot.relative_to is None:
+        chart.yscale = "log"
+    if points["y"].isna().any():
+        chart.notes.append("A missing point diverged or fell short of the target.")
+    return chart
+
+
+def _gains(points: pd.DataFrame, baselines: pd.DataFrame, named: set[str]) -> pd.DataFrame:
+    base = points.apply(lambda p: selection.counterparts(p, baselines, named)["y"].min(), axis=1)
+    return points.assign(y=base / points["y"], low=base / points["high"], high=base / points["low"])
+
+
+def _speedup(results: Results, plot: Plot) -> Chart:
+    timed = _runs(results, plot, "speedup")
+    y = plot.y or ("speedup" if (timed["cores"] > 1).any() else "iteration_speedup")
+    runs = _runs(results, plot, y)
+    chart = _against(
+        results, plot, runs if (runs["cores"] > 1).any() else runs.iloc[:0], "cores", y
+    )
+    chart.guide = ("ideal", 1, 0)
+    chart.notes.append("Speedup is over the same method on one core.")
+    if y == "iteration_speedup":
+        chart.notes.append("In iterations it is cores × serial iterations / all cores' iterations.")
+        return chart
+    for panel in chart.panels:
+        for series in list(panel.series):
+            points, own = series.points, series.points["speedup_over_fastest"]
+            if own.notna().any() and not np.allclose(own, points["y"]):
+                label = f"{series.label}, over the fastest one-core run"
+                panel.series.append(
+                    Series(label, series.algorithm, points.assign(y=own, low=own, high=own))
+                )
+                aim = wording.number(points["target"].iloc[0])
+                remark = f"fastest on one core to {aim}: {points['fastest'].iloc[0]}"
+                panel.remarks += [remark] * (remark not in panel.remarks)
+    return chart
+
+
+def _overlap(results: Results, plot: Plot) -> Chart:
+    y = plot.y or "tau_max"
+    runs = _runs(results, plot, y)
+    chart = _against(
+        results, plot, runs if (runs["cores"] > 1).any() else runs.iloc[:0], "cores", y
+    )
+    chart.guide = None if y == "tau_per_core" else ("cores − 1", 1, -1)
+    if runs["engine"].eq("threads").any() and runs["engine"].eq("simulated").any():
+        chart.notes.append("Simulated τ is exact and leaves out the operating system's pauses.")
+    return chart
+
+
+def _step_size(results: Results, plot: Plot) -> Chart:
+    runs = select(selection.finished_runs(results), plot.where)
+    runs = runs[runs["searched"]] if runs["searched"].any() else runs
+    apart = [factor for factor in selection.CONFIGURATION if factor not in ("step_text", "stop")]
+    runs = runs[runs.groupby(apart, dropna=False)["step_size"].transform("nunique") > 1]
+    reached = runs["epochs_to_target"].notna().any() or plot.target is not None
+    y = plot.y or ("epochs" if reached else _error(runs))
+    chart = _against(results, plot, runs, "step_times_L", y)
+    chart.xscale = "log"
+    if runs["dropped"].any():
+        chart.notes.append("The search cuts a step short once it cannot win.")
+    return chart
+
+
+def _cost(results: Results, plot: Plot) -> Chart:
+    timed = len(_runs(results, plot, "seconds")) == len(_runs(results, plot, "epochs"))
+    y = plot.y or ("seconds" if timed else "epochs")
+    chart = _against(results, plot, _runs(results, plot, y), plot.x or "dataset", y)
+    baseline = (plot.relative_to or {}).get(plot.x or "")
+    if isinstance(baseline, int | float) and baseline > 0:
+        chart.guide = ("linear", 1 / baseline, 0)
+    return chart
+
+
+_KINDS = {
+    "convergence": _convergence,
+    "speedup": _speedup,
+    "overlap": _overlap,
+    "overlap-distribution": _distribution,
+    "step-size": _step_size,
+    "cost": _cost,
+    "table": _cost,
+}
+
+
+def chart_of(results: Results, plot: Plot) -> Chart:
+    chart = _KINDS[str(plot.kind)](results, plot)
+    chart.title = plot.title or ""
+    chart.xscale, chart.yscale = plot.xscale or chart.xscale, plot.yscale or chart.yscale
+    seeds = max((series.points["seeds"].max() for series in chart.series), default=1)
+    if plot.band == "none":
+        for series in chart.series:
+            series.points = series.points.assign(low=np.nan, high=np.nan)
+    if seeds > 1 and chart.shape != "steps":
+        band = (
+            ""
+            if plot.band == "none" or plot.kind == "table"
+            else f"; bands are {_BANDS[plot.band]}"
+        )
+        chart.notes.append(f"Means of {'up to ' * (plot.kind == 'step-size')}{seeds} seeds{band}.")
+    return chart

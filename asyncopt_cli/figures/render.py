@@ -1,0 +1,205 @@
+"""Draw charts with matplotlib."""
+
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+from asyncopt_cli.figures import style, wording
+from asyncopt_cli.figures.chart import Chart, Panel, Series
+from asyncopt_cli.figures.style import Look
+
+_PANEL_WIDTH, _PANEL_HEIGHT, _NARROWEST, _LINE = 3.3, 2.6, 5.6, 0.17  # inches
+_LETTERS_PER_INCH = 16  # at the legend's size
+_GUIDE: dict[str, Any] = {"color": "#999999", "linewidth": 1, "linestyle": (0, (2, 2))}
+_NO_DATE: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+
+def _literal(text: str, width: int = 200) -> str:
+    """Text that matplotlib prints as it stands, wrapped to `width` letters."""
+    lines = ["".join(c if c.isprintable() else " " for c in line) for line in text.split("\n")]
+    wrapped = (textwrap.fill(line, width, max_lines=12, break_on_hyphens=False) for line in lines)
+    return "\n".join(wrapped).replace("$", r"\$")
+
+
+def _looks(chart: Chart) -> dict[str, Look]:
+    methods = {series.label: series.algorithm for series in chart.series}
+    looks = {}
+    for label, algorithm in methods.items():
+        family = [other for other in methods if methods[other] == algorithm]
+        looks[label] = style.look(algorithm, family.index(label), len(family))
+    return looks
+
+
+def _line_style(look: Look, hollow: bool) -> dict[str, Any]:
+    face = "white" if hollow else look.colour
+    return {"color": look.colour, "marker": look.marker, "linestyle": look.dashes, "mfc": face}
+
+
+def _simulated(series: Series) -> pd.Series:
+    return series.points["engine"] == "simulated"
+
+
+def _legend(chart: Chart) -> dict[str, Line2D]:
+    looks = _looks(chart)
+    entries = {
+        s.label: Line2D([], [], **_line_style(looks[s.label], bool(_simulated(s).all())))
+        for s in chart.series
+    }
+    if chart.guide:
+        entries[chart.guide[0]] = Line2D([], [], **_GUIDE)
+    mark: dict[str, Any] = {"color": style.MUTED, "linestyle": "none"}
+    if any(_simulated(series).nunique() > 1 for series in chart.series):
+        entries["hollow: simulated cores"] = Line2D([], [], marker="o", mfc="white", **mark)
+    if chart.shape == "points" and any(s.points["oversubscribed"].any() for s in chart.series):
+        entries["crossed: oversubscribed"] = Line2D([], [], marker="x", markersize=8, **mark)
+    return entries
+
+
+def _legend_columns(labels: Iterable[str], width: float) -> int:
+    lengths = [len(label) + 9 for label in labels]
+    most = max(1, int(width * _LETTERS_PER_INCH / max(lengths, default=1)))
+    return math.ceil(len(lengths) / math.ceil(len(lengths) / most))
+
+
+def _draw_series(axes: Axes, chart: Chart, series: Series, look: Look, place: float) -> None:
+    """`place`, from 0 to 1, staggers the markers of lines that may coincide."""
+    points = series.points
+    if chart.xscale == "log":
+        points = points[points["x"] > 0]
+    x, y = points["x"].to_numpy(), points["y"].to_numpy()
+    if chart.shape != "points":
+        every = max(1, len(x) // 7)
+        shape = "steps-pre" if chart.shape == "steps" else "default"
+        line = _line_style(look, bool(_simulated(series).all()))
+        axes.plot(x, y, markevery=(int(place * every), every), drawstyle=shape, **line)
+    else:
+        if not pd.api.types.is_numeric_dtype(points["x"]):
+            x = np.array([_literal(str(name), 14) for name in x])
+            axes.vlines(x, points["low"], points["high"], color=look.colour)
+            points, look = points.assign(low=np.nan), look._replace(dashes="none")
+        axes.plot(x, y, color=look.colour, linestyle=look.dashes)
+        for hollow in (False, True):
+            chosen = ((points["engine"] == "simulated") == hollow).to_numpy()
+            axes.plot(x[chosen], y[chosen], **_line_style(look, hollow) | {"linestyle": "none"})
+        crowded = points["oversubscribed"].to_numpy(bool)
+        axes.plot(x[crowded], y[crowded], "x", color=style.MUTED, markersize=8)
+    if (points["low"] < points["high"]).any():
+        axes.fill_between(x, points["low"], points["high"], color=look.colour, alpha=0.16, lw=0)
+
+
+def _draw_panel(axes: Axes, chart: Chart, panel: Panel, looks: dict[str, Look]) -> None:
+    points = pd.concat([series.points[["x", "y"]] for series in panel.series])
+    if points["y"].notna().any():
+        for dimension, scale in (("x", chart.xscale), ("y", chart.yscale)):
+            if scale == "log" and not (points[dimension] > 0).any():
+                continue
+            keys = {"linthresh": 1, "linscale": 0.4} if scale == "symlog" else {}
+            getattr(axes, f"set_{dimension}scale")(scale, **keys)
+    for place, series in enumerate(panel.series):
+        _draw_series(axes, chart, series, looks[series.label], place / len(panel.series))
+    if chart.guide:
+        x = np.linspace(points["x"].min(), points["x"].max(), 100)
+        axes.plot(x, chart.guide[1] * x + chart.guide[2], zorder=1, **_GUIDE)
+    if chart.shape == "curves" and chart.yscale == "log":
+        ceiling = 30 * max(series.points["y"].iloc[0] for series in panel.series)
+        if points["y"].max() > ceiling:  # a diverging run must not flatten the others
+            axes.set_ylim(points["y"].min() / 3, ceiling)
+    if chart.shape == "points" and chart.yscale == "linear":
+        axes.set_ylim(0, 1.04 * axes.get_ylim()[1])
+    _ticks(axes, chart, points["x"])
+    axes.set_title(_literal(panel.title, 42))
+    axes.set_xlabel(_literal(chart.x))
+    if remarks := panel.remarks or ["nothing reached the target"] * int(points["y"].isna().all()):
+        shown = remarks if len(remarks) <= 3 else [*remarks[:2], f"and {len(remarks) - 2} more"]
+        text = _literal("\n".join(shown), 52)
+        axes.text(0.03, 0.98, text, transform=axes.transAxes, va="top", size=7, color=style.MUTED)
+
+
+def _ticks(axes: Axes, chart: Chart, x: pd.Series) -> None:
+    """Plain numbers on short log axes, and whole ones for counts."""
+    plain = FuncFormatter(lambda value, _: wording.number(float(value)))
+    if chart.shape == "points" and chart.xscale == "linear" and pd.api.types.is_integer_dtype(x):
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    for axis in (axes.xaxis, axes.yaxis):
+        low, high = axis.get_view_interval()
+        if axis.get_scale() == "log" and high < 100 * low:
+            axis.set_major_formatter(plain)
+            axis.set_minor_formatter(NullFormatter())
+            steps = (1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 4, 5, 6, 8)
+            powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+            ticks = [s * 10.0**p for p in powers for s in steps if low <= s * 10.0**p <= high]
+            axis.set_ticks(ticks if len(ticks) > 1 else np.linspace(low, high, 5)[1:-1])
+
+
+def _draw_chart(area: SubFigure, chart: Chart, columns: int, width: float) -> None:
+    columns = min(columns, len(chart.panels))
+    grid = area.add_gridspec(math.ceil(len(chart.panels) / columns), columns)
+    looks = _looks(chart)
+    for place, panel in enumerate(chart.panels):
+        axes = area.add_subplot(grid[divmod(place, columns)])
+        _draw_panel(axes, chart, panel, looks)
+        if place % columns == 0:
+            axes.set_ylabel(_literal(chart.y, 34))
+    if chart.title:
+        area.suptitle(_literal(chart.title, int(13 * width)), size=9.5, weight="bold")
+    entries = _legend(chart)
+    # A leading space keeps matplotlib from hiding a label that starts with an underscore.
+    labels = [" " + _literal(label, int(width * _LETTERS_PER_INCH) - 9) for label in entries]
+    across = _legend_columns(entries, width)
+    area.legend(entries.values(), labels, loc="outside lower center", ncols=across)
+
+
+def _height(chart: Chart, columns: int, width: float) -> float:
+    entries = _legend(chart)
+    legend = math.ceil(len(entries) / _legend_columns(entries, width))
+    panels = math.ceil(len(chart.panels) / columns)
+    return _PANEL_HEIGHT * panels + _LINE * (legend + 1 + 1.5 * bool(chart.title))
+
+
+def _compose(charts: Sequence[Chart], title: str, footnote: str, columns: int | None) -> Figure:
+    """Charts of one panel each stand side by side. Otherwise each has rows of its own."""
+    most = max(len(chart.panels) for chart in charts)
+    count = len(charts) if most == 1 else most
+    columns = columns or math.ceil(count / math.ceil(count / (3 if most == 1 else 4)))
+    width = max(_NARROWEST, columns * (_PANEL_WIDTH + 0.5 * (most == 1)))
+    across, panel_columns = (min(columns, len(charts)), 1) if most == 1 else (1, columns)
+    rows = [charts[start : start + across] for start in range(0, len(charts), across)]
+    heights = [max(_height(c, panel_columns, width / across) for c in row) for row in rows]
+    title, footnote = _literal(title, int(11 * width)), _literal(footnote, int(18.5 * width))
+    margins = 0.13 * (footnote.count("\n") + 2) + 0.25 * len(title.splitlines())
+
+    figure = Figure((width, sum(heights) + margins), layout="constrained")
+    areas = figure.subfigures(len(rows), across, squeeze=False, height_ratios=heights)
+    for area, chart in zip(areas.flat, charts, strict=False):
+        _draw_chart(area, chart, panel_columns, width / across)
+    if title:
+        figure.suptitle(title, size=11, weight="bold")
+    figure.supxlabel(footnote, x=0.01, ha="left", size=7, color=style.MUTED)
+    return figure
+
+
+def render(
+    charts: Sequence[Chart], formats: Iterable[str], title: str, footnote: str, columns: int | None
+) -> dict[str, bytes]:
+    """One figure's file in each format."""
+    files = {}
+    with matplotlib.style.context(["default", style.RC]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure = _compose(charts, title, footnote, columns)
+        for suffix in formats:
+            file = io.BytesIO()
+            figure.savefig(file, format=suffix, metadata=_NO_DATE.get(suffix))
+            figure.set_layout_engine("none")  # it is the slow part, and has been done
+            files[suffix] = file.getvalue()
+    return files
