@@ -1,0 +1,58 @@
+# Leblond, Pedregosa and Lacoste-Julien (2018), Figure 2 and §6.3.
+name: leblond2018-figure-2
+dataset: [rcv1-train, real-sim, {name: covtype, standardize: true}]
+algorithm:
+  - saga-dense
+  - saga-lagged
+  - {name: asaga, label: Sparse SAGA, writes: plain}
+step_size: {linspace: [0.1/L, 10/L, 10]}
+target: {suboptimality: 1e-5}
+stop: {suboptimality: 1e-10, epochs: 100}
+
+figures:
+  - name: figure-2
+    kind: convergence
+    parts: [{x: seconds, xscale: log}, {x: epochs}]
+
+claims:
+  - claim: Sparse and lagged updates converge alike per epoch
+    kind: ratio
+    measure: epochs
+    of: {algorithm: asaga}
+    to: {algorithm: saga-lagged}
+    at_least: 0.8
+    at_most: 1.25
+  - claim: On sparse data, both are far faster in time than dense updates
+    kind: ratio
+    measure: seconds
+    where: {dataset: [rcv1-train, real-sim]}
+    of: {algorithm: saga-dense}
+    to: {algorithm: [asaga, saga-lagged]}
+    at_least: 10
+  - claim: On sparse data, sparse updates are faster in time than lagged ones
+    kind: ratio
+    measure: seconds
+    where: {dataset: [rcv1-train, real-sim]}
+    of: {algorithm: saga-lagged}
+    to: {algorithm: asaga}
+    at_least: 1
+  - claim: On Covtype, the three take a similar time
+    kind: ratio
+    measure: seconds
+    where: {dataset: covtype}
+    of: {algorithm: [saga-dense, saga-lagged]}
+    to: {algorithm: asaga}
+    at_least: 0.5
+    at_most: 2
+
+paper:
+  title: Dense, lagged and sparse SAGA
+  says: >-
+    Sparse and lagged updates need about as many iterations as each other. On sparse data both cost
+    much less per iteration than dense updates, and sparse ones are slightly the faster. On the
+    dense Covtype the three perform alike.
+  departures:
+    - The paper does not say which subset of RCV1 it uses. This is the training file.
+    - It gives no steps for this figure. They come from its grid for Figure 3, fastest to 1e-5.
+  quick:
+    rows: 2000
