@@ -26,7 +26,7 @@ def certified_optimum(problem: Problem) -> Optimum:
 
         with newton(problem) as solver:
             found = solver.solve()
-        return np.concatenate([[found.value, found.gap, found.isolated], found.x])
+        return np.concatenate([[found.value, found.gap, found.isolated], problem.expand(found.x)])
 
     stored = cached(problem.fingerprint, compute)
     value, gap, isolated = stored[:3].tolist()
@@ -41,4 +41,4 @@ def certified_optimum(problem: Problem) -> Optimum:
             f"With l2 = 0 the problem on {name} has no single minimiser, so `distance` means "
             "little. Set l2 above 0 to measure it."
         )
-    return Optimum(stored[3:], value, gap)
+    return Optimum(stored[3:][problem.layout.columns], value, gap)

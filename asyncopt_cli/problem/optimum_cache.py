@@ -11,8 +11,8 @@ import numpy as np
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.paths import data_folder
 
-# Raise this when the solver's answers change, or the order of a problem's features.
-VERSION = 1
+# Raise this when the solver's answers change.
+VERSION = 2
 
 
 def cached(key: str, compute: Callable[[], Floats]) -> Floats:

@@ -5,11 +5,15 @@ differentiable in x. Setting the multiplier y to its gradient, again and again, 
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from asyncopt_cli.arrays import Floats, Ints
 from asyncopt_cli.problem.problem import Problem
+
+Flags: TypeAlias = NDArray[np.bool_]
 
 
 def group_sums(values: Floats, starts: Ints) -> Floats:
@@ -33,8 +37,7 @@ def nearest_subgradient(problem: Problem, x: Floats, target: Floats) -> Floats:
     return np.where(np.where(target < 0, x <= penalty.box[0], x >= penalty.box[1]), target, 0.0)
 
 
-@dataclass(frozen=True)
-class Bend:
+class Bend(NamedTuple):
     """The matrix `diag(diagonal)`, less `radial radial'` within each group."""
 
     diagonal: Floats
@@ -73,3 +76,23 @@ class Envelope:
         norms = np.maximum(np.sqrt(group_sums(u * u, starts)), penalty.group_lasso)
         diagonal = self.stiffness * penalty.group_lasso / norms
         return Bend(diagonal, np.sqrt(diagonal) * u / norms * (norms > penalty.group_lasso))
+
+    def caught(self, x: Floats, p: Floats) -> Flags:
+        """The features that move freely at x, but that the step p takes past zero or a bound."""
+        penalty, starts = self.problem.penalty, self.problem.group_starts
+        here, there = self.gradient(x), self.gradient(x + p)
+        if starts is not None:
+            edge = (1 - 1e-9) * penalty.group_lasso**2
+            stays = (group_sums(there * there, starts) > edge) & (
+                group_sums(here * there, starts) > 0
+            )
+            return (group_sums(here * here, starts) > edge) & ~stays
+        if penalty.l1:
+            return (np.abs(here) == penalty.l1) & (here != there)
+        return (there != 0) & (here * there <= 0)
+
+    def spring(self, x: Floats, p: Floats) -> Floats:
+        """The gradient at x of the quadratic piece that catches a feature on its way along p."""
+        lower, upper = self.problem.penalty.box
+        anchor = np.where(p < 0, lower, upper) if self.problem.penalty.kind == "box" else 0.0
+        return self.multiplier + self.stiffness * (x - anchor)

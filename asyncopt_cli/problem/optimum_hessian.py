@@ -52,7 +52,7 @@ class Hessian:
         # Forming the matrix pays once the products since it was last formed have cost as much.
         lengths = np.diff(problem.rows.indptr).astype(float)
         self._gram_cost = float(lengths @ lengths) / (4 * problem.nnz)
-        self._products = 0
+        self._products = 50  # about what a solve takes without it
         self._weigh(np.full(problem.n, problem.curvature))
 
     def move_to(self, derivatives: Floats) -> None:
@@ -66,18 +66,24 @@ class Hessian:
         self.diagonal = self._mean(d, lambda a, b, out: _diagonal(rows, a, b, weights, out))
 
     def _mean(self, size: int, job: Callable[[int, int, Floats], None]) -> Floats:
-        return passes._scatter(self.problem.rows, size, self.team, job)
+        return passes.scatter(self.problem.rows, size, self.team, job)
 
     def times(self, v: Floats) -> Floats:
         self._products += 1
         rows = self.problem.rows
         return self._mean(len(v), lambda a, b, out: _product(rows, a, b, self.weights, v, out))
 
+    def _bent_times(self, bend: Bend, v: Floats) -> Floats:
+        image = self.times(v)
+        image += bend.diagonal * v
+        if bend.radial is not None and (starts := self.problem.group_starts) is not None:
+            image -= bend.radial * group_sums(bend.radial * v, starts)
+        return image
+
     def gram(self) -> Floats | None:
         """The whole matrix at some recent point, where that is small enough to keep."""
         rows, d = self.problem.rows, self.problem.d
-        stale = not self._gram_is_current and self._products > self._gram_cost
-        if d <= _DENSE_UP_TO and (self._gram is None or stale):
+        if d <= _DENSE_UP_TO and not self._gram_is_current and self._products > self._gram_cost:
             half = self._mean(
                 d * d, lambda a, b, out: _half_gram(rows, a, b, self.weights, d, out)
             ).reshape(d, d)
@@ -103,20 +109,20 @@ class Hessian:
         share = tilted / np.maximum(1 - group_sums(radial * tilted, starts), 1e-14)
         return lambda r: inverse * r + share * group_sums(tilted * r, starts)
 
-    def solve(self, bend: Bend, target: Floats, accuracy: float) -> Floats:
-        """The p with `(self + bend) p = target`, up to a relative residual of `accuracy`."""
-        starts, precondition = self.problem.group_starts, self._preconditioner(bend)
-        p, residual = np.zeros_like(target), target.copy()
+    def solve(
+        self, bend: Bend, target: Floats, accuracy: float, guess: Floats | None = None
+    ) -> Floats:
+        """The p with `(self + bend) p = target`, its residual cut to `accuracy` times the first."""
+        precondition = self._preconditioner(bend)
+        p = np.zeros_like(target) if guess is None else guess.copy()
+        residual = target - (0.0 if guess is None else self._bent_times(bend, p))
         direction = precondition(residual)
         size = float(residual @ direction)
         enough = accuracy**2 * size
         for _ in range(_MOST_PRODUCTS):
             if not size > enough:
                 break
-            image = self.times(direction)
-            image += bend.diagonal * direction
-            if bend.radial is not None and starts is not None:
-                image -= bend.radial * group_sums(bend.radial * direction, starts)
+            image = self._bent_times(bend, direction)
             if not (curve := float(direction @ image)) > 0:
                 break
             p += size / curve * direction

@@ -17,11 +17,17 @@ from asyncopt_cli.arrays import Floats
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.lowlevel.team import Caller, Team
 from asyncopt_cli.problem.gap import gap_from_gradient
-from asyncopt_cli.problem.optimum_envelope import Bend, Envelope, group_sums, nearest_subgradient
+from asyncopt_cli.problem.optimum_envelope import (
+    Bend,
+    Envelope,
+    Flags,
+    group_sums,
+    nearest_subgradient,
+)
 from asyncopt_cli.problem.optimum_hessian import Hessian
 from asyncopt_cli.problem.problem import LossGradient, Problem
 
-_MOST_STEPS = 400
+_MOST_STEPS, _MOST_RETRIES = 400, 4
 _THREADS, _NONZEROS_EACH = 8, 500_000
 _ROUNDING = 8 * float(np.finfo(float).eps)
 _GAP, _DISTANCE = 1e-20, 1e-18  # enough, for the gap and for the squared distance that it bounds
@@ -89,7 +95,7 @@ class Newton:
         typical = self.bound + problem.l2
         if (starts := problem.group_starts) is not None:
             typical = group_sums(typical, starts) / group_sums(np.ones(problem.d), starts)
-        firmness, idle = 0.03, 0
+        firmness, idle = 0.3, 0  # the stiffness as a multiple of the data's curvature
         envelope = Envelope(
             problem, now.residual - at_x.gradient - problem.l2 * x, firmness * typical
         )
@@ -98,16 +104,20 @@ class Newton:
 
         for _ in range(_MOST_STEPS):
             certain = best.gap <= min(_GAP, problem.l2 / 2 * _DISTANCE)
-            if certain or best.error <= max(accuracy, 1e-17) or (idle >= 3 and best.error < 1e-12):
+            stalled = idle >= (3 if best.error < 1e-12 else 50)
+            if certain or best.error <= max(accuracy, 1e-17) or stalled:
                 break
             pull = envelope.gradient(x)
             gradient = at_x.gradient + problem.l2 * x + pull
             if not smooth and self._size(gradient) <= self._size(pull - envelope.multiplier):
-                firmness = min(3 * firmness, 1e6)
+                firmness = min(3 * firmness, 1e4)
                 envelope = Envelope(problem, pull, firmness * typical)
                 gradient += envelope.gradient(x) - pull
             self.hessian.move_to(at_x.derivatives)
-            x = self._step(x, gradient, envelope)
+            x, length = self._step(x, gradient, envelope)
+            if length < 0.1 and not smooth:  # the kinks are still too sharp
+                firmness /= 3
+                envelope = Envelope(problem, envelope.multiplier, firmness * typical)
             now = self._judge(x if smooth else envelope.point(x))
             at_x = now.at_x if smooth else problem.loss_gradient(x, self.team, with_loss=False)
             idle = 0 if now.error < 0.7 * best.error else idle + 1
@@ -118,12 +128,36 @@ class Newton:
         """The l2 weight, raised where needed to keep a singular system solvable."""
         return np.maximum(share * (self.hessian.diagonal + 1e-12 * self.bound), self.problem.l2)
 
-    def _step(self, x: Floats, gradient: Floats, envelope: Envelope) -> Floats:
-        """One Newton step on the smoothed objective, as far as the minimum along its line."""
-        problem, error = self.problem, min(self._size(gradient), 1.0)
-        bend = envelope.hessian(x)
-        bend = Bend(bend.diagonal + self._damping(max(0.01 * error, 1e-11)), bend.radial)
-        p = self.hessian.solve(bend, -gradient, min(0.1, max(error**0.25, 0.01)))
+    def _direction(self, x: Floats, gradient: Floats, envelope: Envelope) -> Floats:
+        """Newton's step. Features that it throws past a kink are held there, and the rest redone.
+
+        Without that, the line search would stop at the first few kinks of thousands.
+        """
+        error = min(self._size(gradient), 1.0)
+        damping, accuracy = self._damping(max(0.1 * error, 1e-11)), min(0.1, max(error**0.25, 0.01))
+        diagonal, radial = envelope.hessian(x)
+        best = p = self.hessian.solve(Bend(diagonal + damping, radial), -gradient, accuracy)
+        if self.problem.penalty.kind == "none":
+            return p
+        smooth, held = gradient - envelope.gradient(x), np.zeros(len(x), bool)
+        for _ in range(_MOST_RETRIES):
+            caught = envelope.caught(x, p)
+            if np.array_equal(caught, held):
+                break
+            spring = envelope.spring(x, p)
+            p, held = np.where(caught & ~held, -spring / envelope.stiffness, p), caught
+            bend = Bend(
+                np.where(held, envelope.stiffness, diagonal) + damping,
+                None if radial is None else radial * ~held,
+            )
+            p = self.hessian.solve(bend, -np.where(held, smooth + spring, gradient), 0.1, p)
+            if gradient @ p < 0:
+                best = p
+        return best
+
+    def _step(self, x: Floats, gradient: Floats, envelope: Envelope) -> tuple[Floats, float]:
+        """Go in Newton's direction, as far as the smoothed objective falls."""
+        problem, p = self.problem, self._direction(x, gradient, envelope)
         margins, along = problem.times(x, self.team), problem.times(p, self.team)
         self._refuse_separable(margins)
         derivatives, pull = self._derivatives(margins), envelope.gradient(x)
@@ -132,18 +166,19 @@ class Newton:
         # The slope keeps its accuracy long after differences of the objective have lost theirs.
         def slope(t: float) -> float:
             loss = float((self._derivatives(margins + t * along) - derivatives) @ along) / problem.n
-            if problem.penalty.kind == "none":
-                return first + loss + t * ridge
-            return first + loss + t * ridge + float((envelope.gradient(x + t * p) - pull) @ p)
+            total = first + loss + t * ridge
+            if problem.penalty.kind != "none":
+                total += float((envelope.gradient(x + t * p) - pull) @ p)
+            return total if abs(total) > -0.01 * first else 0.0  # which ends the search
 
         if not first < 0:
-            return x
+            return x, 0.0
         near, far = 0.0, 1.0
         while (last := slope(far)) < 0.05 * first and far < 4:
             near, far = far, 2 * far
-        if last > -1e-4 * first:
-            far = optimize.brentq(slope, near, far, xtol=1e-300, rtol=1e-3, disp=False)
-        return x + far * p
+        if last > 0:
+            far = optimize.brentq(slope, near, far, xtol=1e-300, disp=False)
+        return x + far * p, far
 
     def _refuse_separable(self, margins: Floats) -> None:
         problem = self.problem
@@ -187,7 +222,7 @@ class Newton:
         escapes = problem.loss == "logistic" and float(np.abs(along).max()) > 1e-3
         return gap if feasible else math.inf, not escapes and self._full_rank(~held)
 
-    def _full_rank(self, free: "np.typing.NDArray[np.bool_]") -> bool:
+    def _full_rank(self, free: Flags) -> bool:
         """Whether the columns that are free to move are independent, as far as is cheap to tell."""
         if self.problem.group_starts is not None or not free.any():
             return True
