@@ -1,3 +1,20 @@
-"""Reproducible experiments in asynchronous optimisation."""
+"""Reproducible experiments in asynchronous optimisation.
+
+The public names are `solve`, its `Result`, and those in `asyncopt_cli.extend`.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .solver import Result, solve
 
 __version__ = "0.1.0"
+__all__ = ["Result", "__version__", "solve"]
+
+
+def __getattr__(name: str) -> Any:
+    """Import the solver on first use, so that `asyncopt --help` does not wait for numba."""
+    if name in __all__:
+        return getattr(importlib.import_module(".solver", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -5,7 +5,6 @@ direction of curvature c, a worker's T steps remove `1 - exp(-step c T)` of the 
 its change that it folds in keeps the other workers' total below `_GAIN`.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ _TOUCHES = 256  # updates of a feature per fold that make the fold's cost neglig
 _FEWEST_TOUCHES = 2  # below this, a private copy costs more than it saves
 _HIDDEN_SHARE = 1 / 16  # of an epoch: the most that all workers together may leave unfolded
 _LONGEST_INTERVAL = 2**15
-_GAIN = 0.5
+_GAIN = 0.8
 _RETREATS = 3
 
 
@@ -48,20 +47,37 @@ def _nothing_hot(retreats: int = 0) -> Plan:
     return Plan(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0), retreats)
 
 
+def _spare_share(problem: Problem, counts: Floats) -> Floats:
+    """The part of the step that features this common need to keep pace with the rarest one."""
+    per_entry = problem.curvature / 4 * problem.layout.squared_norms.sum() / problem.nnz / problem.n
+    rarest = problem.l2 + per_entry * problem.layout.rarest
+    share: Floats = rarest / (problem.l2 + per_entry * counts)
+    return share
+
+
 def plan(problem: Problem, workers: int, step: float) -> Plan:
-    """Tiers by frequency: a feature that is four times rarer is folded four times less often."""
+    """Tiers by frequency. A tier is folded as rarely as is cheap, or as often as is safe."""
     longest = min(problem.n * _HIDDEN_SHARE / workers, _LONGEST_INTERVAL)
-    longest = max(2 ** math.floor(math.log2(longest)), SHORTEST_INTERVAL)
     frequency = problem.layout.counts[:MOST_HOT] / problem.n
     frequency = frequency[frequency * longest >= _FEWEST_TOUCHES]
     if workers == 1 or len(frequency) == 0:
         return _nothing_hot()
-    wanted = np.minimum(_TOUCHES * 4.0 ** np.floor(np.log2(1 / frequency) / 2), longest)
-    intervals, starts = np.unique(wanted.astype(np.int64), return_index=True)
+    cheap = _TOUCHES * 4.0 ** np.floor(np.log2(1 / frequency) / 2)
+    cheap, starts = np.unique(cheap, return_index=True)
     bounds = np.append(starts, len(frequency))
-    removed = -np.expm1(-step * block_curvatures(problem, bounds) * intervals)
-    shares = _GAIN / np.maximum((workers - 1) * removed, _GAIN)
-    return Plan(bounds, intervals, shares)
+    rate, weakest = step * block_curvatures(problem, bounds), frequency[bounds[1:] - 1]
+
+    # Where a tier has curvature to spare, a smaller share buys a longer interval.
+    allowed = _GAIN / ((workers - 1) * _spare_share(problem, weakest * problem.n))
+    safe = -np.log1p(-np.minimum(allowed, 1 - 1e-15)) / rate
+    wanted = np.minimum(np.where(allowed < 1, np.minimum(cheap, safe), cheap), longest)
+    intervals = 2 ** np.floor(np.log2(np.maximum(wanted, SHORTEST_INTERVAL))).astype(np.int64)
+    shares = _GAIN / np.maximum((workers - 1) * -np.expm1(-rate * intervals), _GAIN)
+
+    worthwhile = frequency * np.repeat(intervals, np.diff(bounds)) >= _FEWEST_TOUCHES
+    hot = len(worthwhile) if worthwhile.all() else int(worthwhile.argmin())
+    tiers = int(np.count_nonzero(starts < hot))
+    return Plan(np.minimum(bounds[: tiers + 1], hot), intervals[:tiers], shares[:tiers])
 
 
 class Guard:

@@ -61,7 +61,7 @@ def scaling_advice(problem: Problem) -> str:
         return ""
     return (
         f"L = {problem.L:.3g} forces small steps. If the data is badly scaled, "
-        "set normalize: true or standardize: true on the dataset."
+        "normalize its rows or standardize its columns."
     )
 
 

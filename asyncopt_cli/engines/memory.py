@@ -6,8 +6,11 @@ from asyncopt_cli.arrays import Floats
 from asyncopt_cli.engines.buffering import Plan
 from asyncopt_cli.engines.settings import Settings
 from asyncopt_cli.lowlevel.buffers import Buffered, Buffers, Folds, Unbuffered
-from asyncopt_cli.lowlevel.slots import WIDTH, Atomic, Plain, Policy, aligned_zeros, racy
+from asyncopt_cli.lowlevel.slots import WIDTH, Atomic, Plain, Policy, Racy, aligned_zeros, racy
 
+# Beyond this many workers, plain writes to unbuffered features collide so often that repairing
+# their drift costs more than making them atomic.
+_MOST_PLAIN = 2
 _GAP = 64  # slots between two workers' copies, so that no prefetcher strays from one to the next
 
 
@@ -30,26 +33,25 @@ class Memory:
         )
         self._base = np.zeros((workers, hot, 2))
         self.table: Floats = self._cells[: WIDTH * slots].reshape(slots, WIDTH)
-        self._direct: Policy
-        if settings.engine == "threads":
-            self._direct = (
-                Atomic(self._cells) if settings.writes == "atomic" else Plain(self._cells)
-            )
-        elif settings.writes == "atomic":
-            self._direct = Plain(self._cells)  # simulated events never interrupt one another
-        else:
-            self._direct = racy(self._cells, settings.simulation.race_window)
+        many = settings.writes == "buffered" and workers > _MOST_PLAIN
+        self.lossy = workers > 1 and settings.writes != "atomic" and not many
+        # Simulated events never interrupt one another, so there a plain write is an atomic one.
+        simulated = settings.engine == "simulated"
+        self._atomic = not simulated and (settings.writes == "atomic" or many)
+        self._plain: Plain | Racy = Plain(self._cells)
+        if simulated and self.lossy:
+            self._plain = racy(self._cells, settings.simulation.race_window)
 
     def policy(self) -> tuple[Policy, Folds]:
         """How the next stretch of updates reaches memory."""
         plan = self.plan
         if plan is None or plan.hot == 0:
-            return self._direct, Unbuffered()
+            return Atomic(self._cells) if self._atomic else self._plain, Unbuffered()
         places = self._copies, self._stride
-        tiers = plan.bounds, plan.intervals, plan.shares
+        tiers = plan.bounds, plan.intervals, plan.shares, int(plan.intervals.argmax())
         ledger = np.zeros((self._workers + 1, 16), np.int64)
         lower, upper = map(float, self._box)
         return (
-            Buffered(self._direct, plan.hot, *places),
+            Buffered(self._plain, plan.hot, *places, self._atomic),
             Buffers(self._cells, *places, self._base, *tiers, lower, upper, ledger),
         )

@@ -47,7 +47,7 @@ class Simulation:
 
 @dataclass(frozen=True)
 class Settings:
-    """How a method runs. `Method.resolve` fills in default options and turns a step rule into a number."""
+    """How a method runs. `Method.resolve` fills in options and turns a step rule into a number."""
 
     step_size: float | Literal["auto", "theory"] = "auto"
     cores: int = 1
@@ -59,7 +59,7 @@ class Settings:
     tau: float | None = None  # the overlap that `theory` steps assume; default: cores - 1
     options: Mapping[str, OptionValue] = field(default_factory=dict)
     simulation: Simulation = Simulation()
-    cluster: Cluster = Cluster()
+    cluster: Cluster = field(default_factory=Cluster)
 
     @property
     def assumed_tau(self) -> float:

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 from asyncopt_cli.arrays import Floats, Ints
 from asyncopt_cli.lowlevel import atomics
 from asyncopt_cli.lowlevel.jit import compiled
-from asyncopt_cli.lowlevel.slots import WIDTH, Policy, cell
+from asyncopt_cli.lowlevel.slots import WIDTH, Atomic, Plain, Racy, cell
 
 SHORTEST_INTERVAL = 8  # every interval is this times a power of two
 FOLDED, SEEN = 0, 1  # the columns of `Buffers.ledger`
@@ -19,10 +19,11 @@ FOLDED, SEEN = 0, 1  # the columns of `Buffers.ledger`
 class Buffered(NamedTuple):
     """Sends a hot feature to the worker's copy, and any other to shared memory."""
 
-    inner: Policy
+    inner: Plain | Racy
     hot: int  # the features below this are hot
     copies: int  # the slot at which worker 0's copy starts
     stride: int  # slots from one worker's copy to the next
+    atomic: bool  # whether writes to the other features are
     worker: int = 0
 
     def place(self, j: int) -> int:
@@ -32,13 +33,19 @@ class Buffered(NamedTuple):
         return self.inner.get(self.place(j), field)
 
     def add(self, j: int, field: int, increment: float) -> None:
-        self.inner.add(self.place(j), field, increment)
+        if self.atomic and j >= self.hot:
+            Atomic(self.inner.cells, 0).add(j, field, increment)
+        else:
+            self.inner.add(self.place(j), field, increment)
 
     def replace(self, j: int, field: int, old: float, new: float) -> bool:
+        if self.atomic and j >= self.hot:
+            return Atomic(self.inner.cells, 0).replace(j, field, old, new)
         return self.inner.replace(self.place(j), field, old, new)
 
     def seen_by(self, worker: int, now: float) -> "Buffered":
-        return Buffered(self.inner.seen_by(worker, now), self.hot, self.copies, self.stride, worker)
+        inner, hot, copies, stride, atomic, _ = self
+        return Buffered(inner.seen_by(worker, now), hot, copies, stride, atomic, worker)
 
     def fetch(self, j: int) -> None:
         self.inner.fetch(self.place(j))
@@ -88,8 +95,9 @@ class Buffers(NamedTuple):
     stride: int
     base: Floats  # (workers, hot, 2) fields 0 and 1 as they were at the worker's last fold
     bounds: Ints  # (tiers + 1,) tier t holds the features from entry t up to entry t + 1
-    intervals: Ints  # (tiers,) a worker's updates between folds; the last is the longest
+    intervals: Ints  # (tiers,) a worker's updates between folds
     shares: Floats  # (tiers,) the part of a worker's change to field 0 that is folded in
+    slowest: int  # the tier with the longest interval
     lower: float  # a prox pins a coordinate to these bounds, or to zero
     upper: float
     ledger: Ints  # (workers + 1, 16) updates folded in full; the last row is for all workers
@@ -111,7 +119,7 @@ class Buffers(NamedTuple):
             if (made // SHORTEST_INTERVAL + turns * worker // workers) & (turns - 1):
                 continue  # workers take turns, evenly spread over the interval
             self.fold(worker, tier)
-            if tier == tiers - 1:
+            if tier == self.slowest:
                 own = self.ledger[worker]
                 before = atomics.fetch_add(self.ledger[workers], FOLDED, made - own[FOLDED])
                 own[SEEN], own[FOLDED] = before - own[FOLDED], made

@@ -17,6 +17,7 @@ from typing import Any
 
 import numba
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
 from asyncopt_cli.lowlevel.sources import module_file, source_hash
 from asyncopt_cli.paths import kernel_folder
@@ -47,7 +48,6 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         return kernel_folder() / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.bin"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         path = self._path(signature, context.codegen())
         try:
             stored = path.read_bytes() if path else b""
@@ -56,6 +56,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         digest, payload = stored[:32], stored[32:]
         if hashlib.sha256(payload).digest() != digest:
             return None
+        rtsys.initialize(context)  # numba refreshes all its registries here, which takes 0.5 s
         return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
 
     def save_overload(self, signature: Any, result: Any) -> None:

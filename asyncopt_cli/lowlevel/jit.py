@@ -1,4 +1,4 @@
-"""The three ways to compile: `kernel` for entry points, `inline` for helpers, `compiled` for classes."""
+"""Ways to compile: `kernel` for entry points, `inline` for helpers, `compiled` for classes."""
 
 import functools
 import inspect

@@ -12,6 +12,8 @@ from asyncopt_cli.arrays import Ints
 from asyncopt_cli.lowlevel.jit import compiled, inline, kernel
 
 _U = np.uint64
+_FEWEST_RUNS = 2**14  # a small matrix sits in cache, and is shuffled row by row
+_LONGEST_RUN_BITS = 5
 
 
 def stream_key(seed: int, purpose: str) -> int:
@@ -40,33 +42,48 @@ def below(key: int, position: int, count: int) -> int:
     return min(int(uniform(key, position) * count), count - 1)
 
 
+@inline
+def _permuted(secret: np.uint64, place: np.uint64, count: int, bits: int) -> np.uint64:
+    """A keyed bijection on `bits` bits, repeated until it lands below `count`, permutes that range."""
+    mask, half = (_U(1) << _U(bits)) - _U(1), _U(bits // 2 + 1)
+    while True:
+        for turn in range(4):
+            place = ((place + (secret >> _U(11 * turn))) * _U(0x2545F4914F6CDD1D)) & mask
+            place ^= place >> half
+        if place < _U(count):
+            return place
+
+
 @compiled
 class Sampler(NamedTuple):
-    """Maps tickets 0, 1, 2 ... to rows: independent draws, or a new permutation every n tickets."""
+    """Maps tickets 0, 1, 2 ... to rows: independent draws, or a new permutation every n tickets.
+
+    The permutation is computed, not stored, so no serial shuffle holds workers up between epochs.
+    It moves runs of consecutive rows, which memory delivers twice as fast as scattered ones.
+    """
 
     key: int
     n: int
     shuffle: bool
-    bits: int  # of the smallest power of two that is at least n
+    run_bits: int  # a run has two to this power rows
+    bits: int  # enough to number the runs
 
     def pick(self, ticket: int) -> int:
         if not self.shuffle:
             return below(self.key, ticket, self.n)
-        # A keyed bijection on `bits` bits, repeated until it lands below n, permutes 0 .. n - 1.
-        # It needs no memory, and no serial shuffle between epochs.
-        epoch, place = _U(ticket) // _U(self.n), _U(ticket) % _U(self.n)
-        secret = random_bits(self.key, np.int64(epoch))  # type: ignore[arg-type]
-        mask, half = (_U(1) << _U(self.bits)) - _U(1), _U(self.bits // 2 + 1)
-        while True:
-            for turn in range(4):
-                place = ((place + (secret >> _U(11 * turn))) * _U(0x2545F4914F6CDD1D)) & mask
-                place ^= place >> half
-            if place < _U(self.n):
-                return np.int64(place)  # type: ignore[return-value]
+        epoch, place = divmod(ticket, self.n)
+        run, runs = place >> self.run_bits, self.n >> self.run_bits
+        if run < runs:
+            moved = _permuted(random_bits(self.key, 2 * epoch), _U(run), runs, self.bits)
+            place += (int(np.int64(moved)) - run) << self.run_bits
+        place += below(self.key, 2 * epoch + 1, self.n)  # so that runs start elsewhere each epoch
+        return place - self.n * (place >= self.n)
 
 
 def sampler(seed: int, n: int, sampling: str = "uniform") -> Sampler:
-    return Sampler(stream_key(seed, "rows"), n, sampling == "shuffle", (n - 1).bit_length())
+    run_bits = min(max(n // _FEWEST_RUNS, 1).bit_length() - 1, _LONGEST_RUN_BITS)
+    bits = ((n >> run_bits) - 1).bit_length()
+    return Sampler(stream_key(seed, "rows"), n, sampling == "shuffle", run_bits, bits)
 
 
 @kernel

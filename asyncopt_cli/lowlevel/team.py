@@ -82,7 +82,7 @@ class Team:
     def split(
         self, job: Callable[[int, int, int], T], size: int, most: int | None = None
     ) -> list[T]:
-        """Call `job(worker, first, last)` on even parts of `range(size)`, at most `most` of them."""
+        """Call `job(worker, first, last)` on up to `most` even parts of `range(size)`."""
         parts = max(1, min(self.size, most or size, size))
         return self.run(lambda w: job(w, size * w // parts, size * (w + 1) // parts), parts)
 

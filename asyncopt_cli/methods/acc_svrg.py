@@ -18,7 +18,7 @@ from asyncopt_cli.lowlevel.jit import compiled, kernel
 from asyncopt_cli.lowlevel.slots import Slots
 from asyncopt_cli.lowlevel.streams import stream_key
 from asyncopt_cli.methods.asaga import Asaga
-from asyncopt_cli.methods.base import Option
+from asyncopt_cli.methods.base import DualPoint, Option
 from asyncopt_cli.methods.kromagnon import ROUND_LENGTH
 from asyncopt_cli.methods.lockfree import D, LockFree
 from asyncopt_cli.problem.problem import Problem
@@ -93,6 +93,7 @@ class AccSvrg(LockFree):
         self.phi = (1 - self.theta) * self.step
         self.rounds_per_restart = math.ceil(2 * self.option("omega") * math.sqrt(kappa / self.m))
         self.rounds = 0
+        self._dual: DualPoint | None = None
         self.at_snapshot = np.zeros(problem.n)
         self._chance = np.random.default_rng(stream_key(self.settings.seed, "snapshots"))
         self.restart(problem.start())
@@ -108,6 +109,7 @@ class AccSvrg(LockFree):
             found = self.problem.loss_gradient(self.snapshot, self.team, with_loss=False)  # 4
             self.count_pass()
             self.at_snapshot[:] = found.derivatives
+            self._dual = DualPoint(self.snapshot, self.at_snapshot, found.gradient)
             weights = self.theta, self.phi, self.problem.l2, self.option("correction")
             _couple(self.slots, self.snapshot, found.gradient, *weights)
 
@@ -124,6 +126,9 @@ class AccSvrg(LockFree):
 
     def solution(self) -> Floats:
         return self.snapshot.copy()
+
+    def dual_point(self) -> DualPoint | None:
+        return self._dual
 
     def details(self) -> dict[str, float]:
         return super().details() | {"rounds": self.rounds}

@@ -15,6 +15,7 @@ from asyncopt_cli.engines.settings import Settings
 from asyncopt_cli.lowlevel import atomics
 from asyncopt_cli.lowlevel.jit import compiled, inline
 from asyncopt_cli.lowlevel.slots import Slots
+from asyncopt_cli.methods.base import DualPoint
 from asyncopt_cli.methods.drift import DriftMeter
 from asyncopt_cli.methods.lockfree import D, LockFree, X
 from asyncopt_cli.problem.problem import Problem
@@ -64,8 +65,8 @@ class Asaga(LockFree):
     def prepare(self) -> Phases:
         self.memory = np.zeros(self.problem.n)
         # Only buffered writes repair lost updates: `plain` is there to show what they do.
-        lossy = self.settings.writes == "buffered" and self.workers > 1
-        self._drift = DriftMeter(self.problem) if lossy else None
+        repairs = self.settings.writes == "buffered" and self.loses_updates
+        self._drift = DriftMeter(self.problem) if repairs else None
         return self.update_rule()
 
     def update_rule(self) -> Phases:
@@ -80,14 +81,13 @@ class Asaga(LockFree):
                 self.count_pass()
             self.update(min(count, self.problem.n))
 
+    def dual_point(self) -> DualPoint:
+        return DualPoint(self.solution(), self.memory, self.slots[:, MEAN].copy())
+
     def restart(self, x: Floats) -> None:
         super().restart(x)
         _, self.memory[:], self.slots[:, MEAN] = self.problem.loss_gradient(x, self.team)
         self.count_pass()
-
-    @classmethod
-    def auto_step(cls, problem: Problem, settings: Settings) -> float:
-        return cls.stable_step(problem, settings, 1 / (2 * problem.L + problem.Ls))
 
     @classmethod
     def theory_step(cls, problem: Problem, settings: Settings) -> float:

@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.engines.overlap import Overlap
@@ -54,8 +54,16 @@ class Option:
         return round(value) if self.kind is int else float(value)
 
 
+class DualPoint(NamedTuple):
+    """An iterate, with the loss derivatives that a method has stored near it."""
+
+    x: Floats  # (d,)
+    derivatives: Floats  # (n,)
+    mean: Floats  # (d,) the rows' mean, weighted by them
+
+
 class Method(ABC):
-    """The class says what a method supports. An instance is one run of it, from the first iterate."""
+    """The class says what a method supports. An instance is one run of it."""
 
     name: ClassVar[str]  # as written in a spec
     label: ClassVar[str] = ""  # as printed in figures
@@ -90,8 +98,12 @@ class Method(ABC):
         """A copy of the current answer, in the problem's feature order."""
 
     def observe(self, x: Floats, objective: float) -> bool:
-        """Hear the objective at `solution()`. True means that the method went back to an earlier x."""
+        """Hear the objective at x. True means that the method went back to an earlier iterate."""
         return False
+
+    def dual_point(self) -> DualPoint | None:
+        """What lets `solve` estimate the duality gap without a pass over the data, if anything."""
+        return None
 
     def details(self) -> dict[str, float]:
         """Anything else that the run measured, for the `details` column."""

@@ -77,10 +77,6 @@ class Kromagnon(LockFree):
         return super().details() | {"rounds": self.rounds}
 
     @classmethod
-    def auto_step(cls, problem: Problem, settings: Settings) -> float:
-        return cls.stable_step(problem, settings, 1 / (2 * problem.L + problem.Ls))
-
-    @classmethod
     def theory_step(cls, problem: Problem, settings: Settings) -> float:
         """Corollary 16. Its guarantee also asks for rounds of `8 / (step * l2)` updates."""
         tau, root, kappa = settings.assumed_tau, math.sqrt(problem.delta), problem.Ls / problem.l2

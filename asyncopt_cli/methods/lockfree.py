@@ -50,7 +50,7 @@ class LockFree(Method):
             if settings.engine == "simulated"
             else Threads(settings, team, self.overlap)
         )
-        self.slots = self._memory.table
+        self.slots, self.loses_updates = self._memory.table, self._memory.lossy
         self.fill()
         self.phases = self.prepare()
         self._run(0)  # compiles the kernel and starts the threads, before any clock runs
@@ -120,6 +120,12 @@ class LockFree(Method):
         if others * step * problem.L <= 0.5:
             return step
         return min(step, 0.5 / (others * largest_curvature(problem)))
+
+    @classmethod
+    def auto_step(cls, problem: Problem, settings: Settings) -> float:
+        """For variance-reduced updates. Only the squared loss always has its worst curvature."""
+        limit = (2 if problem.loss == "logistic" else 3) * problem.L
+        return cls.stable_step(problem, settings, 1 / max(limit, problem.Ls))
 
     @classmethod
     def memory_needed(cls, problem: Problem, settings: Settings) -> int:

@@ -1,4 +1,7 @@
-"""Lay a dataset out for speed: number its features by falling frequency, and drop unused ones."""
+"""Lay a dataset out for speed: number its features by falling frequency, and drop unused ones.
+
+Ties go by first appearance, so that consecutive rows find their rare features side by side.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,12 +12,14 @@ from numpy.typing import NDArray
 from asyncopt_cli.arrays import Floats, Indices, Ints
 from asyncopt_cli.data.dataset import Dataset
 from asyncopt_cli.errors import InputError
+from asyncopt_cli.lowlevel import atomics
 from asyncopt_cli.lowlevel.jit import kernel
 from asyncopt_cli.lowlevel.team import Team
 from asyncopt_cli.problem.rows import RowValues, frozen
 
 # Narrow indices and per-row values need kernels of their own, which only a large matrix repays.
 NARROW_FROM = 4_000_000
+_AHEAD = 64  # entries between a prefetch and its use
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +38,16 @@ class Layout:
 
 
 @kernel
-def _count(indices: Indices, counts: Indices) -> None:
-    for j in indices:
+def _count(indices: Indices, counts: Indices, met: Indices) -> int:
+    """Count each column's entries, and list the columns in `met` as they first appear."""
+    found = 0
+    for k in range(len(indices)):
+        atomics.prefetch_to_write(counts, indices[min(k + _AHEAD, len(indices) - 1)])
+        j = indices[k]
+        met[np.uintp(found)] = j
+        found += counts[j] == 0
         counts[j] += 1
+    return found
 
 
 @kernel
@@ -48,29 +60,44 @@ def _count_groups(indptr: Ints, indices: Indices, group: Ints, counts: Indices) 
 
 
 @kernel
-def _rank(counts: Indices, place: Ints, columns: Indices, number: Indices) -> None:
-    """A stable counting sort of the used columns, commonest first. `place` starts as zeros."""
-    for count in counts:
-        place[count] += 1
+def _rank(counts: Indices, met: Indices, place: Ints, columns: Indices, ranked: Indices) -> None:
+    """A stable counting sort of the columns in `met`, commonest first, that skips repeats.
+
+    `place` starts as the number of columns with each count. Counts move to `ranked`.
+    """
     ahead = 0
     for count in range(len(place) - 1, 0, -1):
         place[count], ahead = ahead, ahead + place[count]
-    for j in range(len(counts)):
-        if counts[j]:
-            number[j] = place[counts[j]]
-            columns[number[j]] = j
-            place[counts[j]] += 1
+    for k in range(len(met)):
+        atomics.prefetch_to_write(counts, met[min(k + _AHEAD, len(met) - 1)])
+        j, count = met[k], counts[met[k]]
+        if count:
+            columns[place[count]], ranked[place[count]], counts[j] = j, count, 0
+            place[count] += 1
+
+
+@kernel
+def _histogram(counts: Indices, out: Ints) -> None:
+    for count in counts:
+        out[count] += 1
+
+
+@kernel
+def _invert(columns: Indices, first: int, last: int, number: Indices) -> None:
+    for j in range(first, last):
+        number[columns[np.uintp(j)]] = j
 
 
 @kernel
 def _renumber(indices: Indices, number: Indices, out: NDArray[Any]) -> None:
     for k in range(len(indices)):
+        atomics.prefetch(number, indices[min(k + _AHEAD, len(indices) - 1)])
         out[k] = number[indices[k]]
 
 
 @kernel
 def _measure(indptr: Ints, values: Floats, squares: Floats, sums: Floats, each: Floats) -> bool:
-    """Fill in the rows' squared norms, sums and first values; say if every row repeats its first."""
+    """Fill in the rows' squared norms, sums and first values; say if all repeat their first."""
     others = 0
     for i in range(len(indptr) - 1):
         first = values[indptr[i]] if indptr[i] < indptr[i + 1] else 0.0
@@ -93,29 +120,45 @@ def _group_of_column(groups: int | tuple[int, ...], width: int) -> Ints:
     return np.repeat(np.arange(len(groups)), groups)
 
 
+def _tally(indices: Indices, width: int, team: Team) -> tuple[Indices, Indices]:
+    """Each column's count, and the used columns in order of first appearance, with repeats."""
+
+    def count(worker: int, first: int, last: int) -> tuple[Indices, Indices]:
+        part, met = np.zeros(width, np.uint32), np.empty(min(width, last - first) + 1, np.uint32)
+        return part, met[: _count(indices[first:last], part, met)]
+
+    parts = team.split(count, len(indices), most=max(2, len(indices) // (4 * width + 1)))
+    counts = parts[0][0]
+    for part, _ in parts[1:]:
+        counts += part
+    return counts, np.concatenate([met for _, met in parts])
+
+
+def _columns_by_count(counts: Indices) -> Ints:
+    histogram = np.zeros(int(counts.max(initial=0)) + 1, np.int64)
+    _histogram(counts, histogram)
+    return histogram
+
+
 def lay_out(dataset: Dataset, groups: int | tuple[int, ...] | None, team: Team) -> Layout:
     indptr, indices, values = map(frozen, (dataset.indptr, dataset.indices, dataset.values))
-
-    def count(worker: int, first: int, last: int) -> Indices:
-        part = np.zeros(dataset.d, np.uint32)
-        _count(indices[first:last], part)
-        return part
-
-    counts, *parts = team.split(count, dataset.nnz, most=max(2, dataset.nnz // (4 * dataset.d + 1)))
-    while parts:
-        counts += parts.pop()
-    d = int(np.count_nonzero(counts))
-    if d == 0:
+    if dataset.nnz == 0:
         raise InputError(f"{dataset.name} has no nonzero feature value, so there is nothing to fit")
-    commonest, rarest = int(counts.max()), int(counts.min(where=counts > 0, initial=dataset.n))
+    counts, met = _tally(indices, dataset.d, team)
+    histogram = _columns_by_count(counts)
+    d = dataset.d - int(histogram[0])
+    rarest, commonest = int((histogram[1:] > 0).argmax()) + 1, len(histogram) - 1
     if groups is not None:
         group = _group_of_column(groups, dataset.d)
         group_counts = np.zeros(group[-1] + 1, np.uint32)
         _count_groups(indptr, indices, group, group_counts)
         counts = np.where(counts > 0, group_counts[group], np.uint32(0))
+        met, histogram = np.flatnonzero(counts).astype(np.uint32), _columns_by_count(counts)
 
-    columns, number = np.empty(d, np.uint32), np.zeros(dataset.d, np.uint32)
-    _rank(counts, np.zeros(int(counts.max()) + 1, np.int64), columns, number)
+    columns, ranked = np.empty(d, np.uint32), np.empty(d, np.uint32)
+    _rank(counts, met, histogram, columns, ranked)
+    number = counts  # spent, and as long as the table of new numbers needs to be
+    team.split(lambda _, a, b: _invert(columns, a, b, number), d)
     narrow = dataset.nnz >= NARROW_FROM
     renumbered = np.empty(dataset.nnz, np.uint16 if narrow and d <= 2**16 else np.uint32)
     team.split(lambda _, a, b: _renumber(indices[a:b], number, renumbered[a:b]), dataset.nnz)
@@ -133,7 +176,7 @@ def lay_out(dataset: Dataset, groups: int | tuple[int, ...] | None, team: Team) 
         frozen(renumbered),
         stored,
         columns,
-        counts[columns],
+        ranked,
         rarest,
         commonest,
         starts,

@@ -9,6 +9,7 @@ from asyncopt_cli.arrays import Floats
 from asyncopt_cli.lowlevel.jit import kernel
 from asyncopt_cli.lowlevel.team import Team
 from asyncopt_cli.problem import passes
+from asyncopt_cli.problem.lookahead import look_ahead
 from asyncopt_cli.problem.optimum_envelope import Bend, group_sums
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.rows import Rows
@@ -20,6 +21,7 @@ _MOST_PRODUCTS = 1000  # in one solve
 @kernel
 def _product(rows: Rows, first: int, last: int, weights: Floats, v: Floats, out: Floats) -> None:
     for i in range(first, last):
+        look_ahead(rows, i, last, v, out)
         row = rows.row(i)
         row.add_to(out, weights[i] * row.times(v))
 

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from asyncopt_cli.arrays import Floats
+from asyncopt_cli.lowlevel import atomics
 from asyncopt_cli.lowlevel.jit import kernel
 from asyncopt_cli.lowlevel.team import Team
 from asyncopt_cli.problem.losses import loss_value
@@ -16,34 +18,38 @@ from asyncopt_cli.problem.rows import Rows
 _BLOCK = 256
 # A team works through a large matrix in stretches, so that Ctrl-C never waits for a whole pass.
 _STRETCH = 20_000_000
+_NEAR = 2**19  # the length of a vector that stays in cache
 _NONE = np.empty(0)
 
 
-@kernel
-def _pass(
-    rows: Rows,
-    first: int,
-    last: int,
-    x: Floats,
-    each: Floats,
-    losses: Floats,
-    out: Floats,
-    derive: bool,
-) -> None:
-    """One loop for every kind of pass; an empty array turns its part off.
+class Pass(NamedTuple):
+    """One loop serves every kind of pass. An empty array turns its part off."""
 
-    Gather margins at `x` into `each`, as loss derivatives if `derive`; sum their losses by block
-    into `losses`; scatter the rows, weighted by `each`, into `out`.
-    """
+    x: Floats = _NONE  # gather the margins at this point ...
+    each: Floats = _NONE  # ... into this,
+    derive: bool = False  # as the loss's derivatives if asked,
+    losses: Floats = _NONE  # and sum their losses by block
+    weights: Floats = _NONE  # scatter the rows with these weights, which may be `each`
+
+
+@kernel
+def _pass(rows: Rows, first: int, last: int, job: Pass, out: Floats) -> None:
+    x, each, weights = job.x, job.each, job.weights
     for i in range(first, last):
+        if max(len(x), len(out)) > _NEAR and i + 2 < last:
+            later = rows.row(i + 2)
+            for k in later.span():
+                j = later.entry(k)[0]
+                atomics.prefetch(x, j if len(x) else 0)
+                atomics.prefetch_to_write(out, j if len(out) else 0)
         row = rows.row(i)
         if len(x):
             margin = row.times(x)
-            each[i] = row.derivative(margin) if derive else margin
-            if len(losses):
-                losses[i // _BLOCK] += loss_value(rows.loss, margin, rows.labels[i])
+            each[i] = row.derivative(margin) if job.derive else margin
+            if len(job.losses):
+                job.losses[i // _BLOCK] += loss_value(rows.loss, margin, rows.labels[i])
         if len(out):
-            row.add_to(out, each[i])
+            row.add_to(out, weights[i])
 
 
 def _spread(rows: Rows, team: Team, job: Callable[[int, int, int], None], most: int) -> None:
@@ -60,56 +66,68 @@ def _spread(rows: Rows, team: Team, job: Callable[[int, int, int], None], most: 
         team.split(part, end - base, most)
 
 
-def _scatter(rows: Rows, d: int, team: Team, job: Callable[[int, int, Floats], None]) -> Floats:
+def scatter(rows: Rows, d: int, team: Team, job: Callable[[int, int, Floats], None]) -> Floats:
     """The mean of what `job(first, last, out)` adds up. Each thread needs a vector of its own."""
     sums = [np.zeros(d) for _ in range(min(team.size, max(2, len(rows.indices) // (4 * d))))]
     _spread(rows, team, lambda worker, first, last: job(first, last, sums[worker]), len(sums))
-    total = sums[0]
-    with np.errstate(all="ignore"):
-        for other in sums[1:]:
-            total += other
-        total /= len(rows.labels)
-    return total
+
+    def average(worker: int, first: int, last: int) -> None:
+        total = sums[0][first:last]
+        with np.errstate(all="ignore"):
+            for other in sums[1:]:
+                total += other[first:last]
+            total /= len(rows.labels)
+
+    team.split(average, d, most=d // _NEAR + 1)
+    return sums[0]
 
 
-def _mean(losses: Floats, n: int) -> float:
+def _mean(job: Pass) -> float:
     with np.errstate(all="ignore"):
-        rough = float(losses.sum())
-    return (math.fsum(losses.tolist()) if rough < 1e300 else rough) / n
+        rough = float(job.losses.sum())
+    return (math.fsum(job.losses.tolist()) if rough < 1e300 else rough) / len(job.each)
 
 
 def _vector(x: Floats) -> Floats:
     return np.require(x, np.float64, ["C", "W"])
 
 
-def margins(rows: Rows, x: Floats, team: Team) -> tuple[float, Floats]:
-    """The mean loss at x, and `A x`."""
-    n, x = len(rows.labels), _vector(x)
-    each, losses = np.empty(n), np.zeros(n // _BLOCK + 1)
-    _spread(rows, team, lambda _, a, b: _pass(rows, a, b, x, each, losses, _NONE, False), team.size)
-    return _mean(losses, n), each
+def _gather(rows: Rows, job: Pass, team: Team) -> None:
+    _spread(rows, team, lambda _, first, last: _pass(rows, first, last, job, _NONE), team.size)
 
 
-def times(rows: Rows, x: Floats, team: Team) -> Floats:
-    """`A x`."""
-    each, x = np.empty(len(rows.labels)), _vector(x)
-    _spread(rows, team, lambda _, a, b: _pass(rows, a, b, x, each, _NONE, _NONE, False), team.size)
-    return each
+def _mean_row(rows: Rows, job: Pass, d: int, team: Team) -> Floats:
+    return scatter(rows, d, team, lambda first, last, out: _pass(rows, first, last, job, out))
+
+
+def _at(rows: Rows, x: Floats, with_loss: bool = True) -> Pass:
+    n = len(rows.labels)
+    return Pass(_vector(x), np.empty(n), losses=np.zeros(n // _BLOCK + 1) if with_loss else _NONE)
+
+
+def margins(rows: Rows, x: Floats, team: Team, with_loss: bool = True) -> tuple[float, Floats]:
+    """The mean loss at x (0 unless asked for), and `A x`."""
+    job = _at(rows, x, with_loss)
+    _gather(rows, job, team)
+    return _mean(job), job.each
 
 
 def mean_row(rows: Rows, weights: Floats, d: int, team: Team) -> Floats:
     """`A' weights / n`."""
-    each = _vector(weights)
-    return _scatter(
-        rows, d, team, lambda a, b, out: _pass(rows, a, b, _NONE, each, _NONE, out, False)
-    )
+    return _mean_row(rows, Pass(weights=_vector(weights)), d, team)
+
+
+def margins_and_mean_row(
+    rows: Rows, x: Floats, weights: Floats, team: Team
+) -> tuple[float, Floats, Floats]:
+    """Both of the above for the price of one."""
+    job = _at(rows, x)._replace(weights=_vector(weights))
+    mean = _mean_row(rows, job, len(x), team)
+    return _mean(job), job.each, mean
 
 
 def gradient(rows: Rows, x: Floats, team: Team, with_loss: bool) -> tuple[float, Floats, Floats]:
     """The mean loss (0 unless asked for), each row's loss derivative, and the loss's gradient."""
-    n, x = len(rows.labels), _vector(x)
-    each, losses = np.empty(n), np.zeros(n // _BLOCK + 1) if with_loss else _NONE
-    total = _scatter(
-        rows, len(x), team, lambda a, b, out: _pass(rows, a, b, x, each, losses, out, True)
-    )
-    return _mean(losses, n), each, total
+    job = _at(rows, x, with_loss)
+    mean = _mean_row(rows, job._replace(derive=True, weights=job.each), len(x), team)
+    return _mean(job), job.each, mean

@@ -11,6 +11,7 @@ import numpy as np
 
 from asyncopt_cli.arrays import Floats, Ints
 from asyncopt_cli.data.dataset import Dataset
+from asyncopt_cli.data.labels import require_two_classes
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.lowlevel.team import Caller, Team
 from asyncopt_cli.machine import usable_cores
@@ -19,7 +20,7 @@ from asyncopt_cli.problem.layout import Layout, lay_out
 from asyncopt_cli.problem.rows import Rows, frozen
 from asyncopt_cli.problem.spec import LossName, Penalty
 
-_THREADS_FROM = 1_000_000  # nonzeros; a shorter pass is over before threads have started
+THREADS_FROM = 1_000_000  # nonzeros; a shorter pass is over before threads have started
 _NO_PENALTY = Penalty()
 
 
@@ -32,15 +33,8 @@ class LossGradient(NamedTuple):
 
 
 def _signs(dataset: Dataset) -> Floats:
-    low, high = dataset.labels.min(), dataset.labels.max()
-    positive = dataset.labels == high
-    if low == high or not np.all(positive | (dataset.labels == low)):
-        seen = ", ".join(f"{label:g}" for label in np.unique(dataset.labels)[:8])
-        raise InputError(
-            f"the logistic loss needs two classes, but {dataset.name} has the labels {seen}; "
-            "list those that count as +1 under `positive`, or use loss: squared"
-        )
-    return 2.0 * positive - 1.0
+    require_two_classes(dataset.labels, dataset.name)
+    return np.where(dataset.labels == dataset.labels.max(), 1.0, -1.0)
 
 
 class Problem:
@@ -142,7 +136,7 @@ class Problem:
         return full
 
     def regulariser(self, x: Floats) -> float:
-        """The l2 term and the penalty, with the share of unused columns that a box keeps off zero."""
+        """The l2 term and the penalty. A box may keep unused columns off zero, and they count."""
         with np.errstate(all="ignore"):
             squares = float(np.square(x).sum()) + (self.dataset.d - self.d) * self._rest**2
             return self.l2 / 2 * squares + penalties.penalty_value(
@@ -156,6 +150,12 @@ class Problem:
     def objective(self, x: Floats, team: Team | None = None) -> float:
         return self.margins(x, team)[0] + self.regulariser(x)
 
+    def first_objective(self) -> float:
+        """The objective at `start()`."""
+        if self._rest:
+            return self.objective(self.start())
+        return math.log(2) if self.loss == "logistic" else float(np.square(self.labels).mean()) / 2
+
     def margins(self, x: Floats, team: Team | None = None) -> tuple[float, Floats]:
         """The mean loss, and `A x`."""
         with self._workers(team) as workers:
@@ -164,7 +164,7 @@ class Problem:
     def times(self, x: Floats, team: Team | None = None) -> Floats:
         """`A x`."""
         with self._workers(team) as workers:
-            return passes.times(self.rows, x, workers)
+            return passes.margins(self.rows, x, workers, with_loss=False)[1]
 
     def mean_row(self, weights: Floats, team: Team | None = None) -> Floats:
         """`A' weights / n`. Its rounding depends on the size of the team."""
@@ -183,7 +183,7 @@ class Problem:
         if team:
             yield team
         else:
-            with Team(usable_cores()) if self.dataset.nnz >= _THREADS_FROM else Caller() as own:
+            with Team(usable_cores()) if self.dataset.nnz >= THREADS_FROM else Caller() as own:
                 yield own
 
 
