@@ -39,7 +39,8 @@ def _step(row: Any) -> str:
 
 
 def _target(row: Any) -> str:
-    return "distance " * (row["target_metric"] == "distance") + _number("target", "g")(row)
+    value = _number("target", "g")(row)
+    return f"distance {value}" if row["target_metric"] == "distance" else value
 
 
 def _cost(row: Any) -> str:

@@ -51,10 +51,6 @@ def _by_cell(results: Results) -> dict[str, _Run]:
     return {row["cell"]: _Run(row, traces.get(row["run_id"], results.traces[:0])) for row in rows}
 
 
-def replays(row: Any) -> bool:
-    return bool(row["engine"] == "simulated" or (row["engine"], row["cores"]) == ("threads", 1))
-
-
 def compare(stored: Results, fresh: Results) -> list[Finding]:
     """A finding per run that replays, per group of seeds that race, and per run left unpaired."""
     old, new = _by_cell(stored), _by_cell(fresh)
@@ -69,7 +65,7 @@ def compare(stored: Results, fresh: Results) -> list[Finding]:
             which = "the run" if broken[0] is run.row else "the stored run"
             detail = f"{which} ended as {broken[0]['status']} {broken[0]['message']}".strip()
             findings.append(Finding(name, "pairing", "failed", detail))
-        elif replays(run.row):
+        elif run.row["replays"]:
             findings.append(_replayed(old[cell], run))
         else:
             key = tuple(str(run.row[c]) for c in (*SERIES, "cores", "step_size", "stop"))
@@ -88,7 +84,7 @@ def _replayed(old: _Run, new: _Run) -> Finding:
     return Finding(run_name(new.row), test, "failed" if detail else "passed", detail)
 
 
-def _allowance(column: str, stored: Floats, old: _Run, exact: bool) -> Floats | float:
+def _allowance(column: str, stored: Floats, old: _Run, exact: bool) -> Any:
     if column.startswith("iteration") or (exact and column not in _FROM_OPTIMUM):
         return 0.0
     first = old.trace.iloc[0]

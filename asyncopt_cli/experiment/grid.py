@@ -5,7 +5,7 @@ import itertools
 import logging
 import math
 from collections.abc import Iterator
-from typing import Any, cast
+from typing import Any
 
 from asyncopt_cli.engines.cluster.settings import Cluster
 from asyncopt_cli.engines.settings import Engine, Settings, Simulation
@@ -109,7 +109,7 @@ class _Entry:
         if len(fitting) == len(counts):
             return fitting
         if "simulated" in engines:
-            return [*fitting, *((cast(Engine, "simulated"), cores) for cores in counts)]
+            return [*fitting, *(("simulated", cores) for cores in counts)]
         if self.method.serial or max(counts) <= self.host.machine_cores:  # refused later, with why
             return [(engines[0], cores) for cores in counts]
         logging.getLogger("asyncopt").info(
@@ -127,7 +127,7 @@ class _Entry:
                 self.method.check(settings, self.method.losses[0], self.method.penalties[0])
         except InputError:  # such as MPI that is not installed
             return False
-        return self.host.fits(engine, cores)
+        return self.host.fits(self.method, engine, cores)
 
     def _policies(self, key: str) -> list[Any]:
         """The values of `writes` or `sampling`: one, where the key has no bearing on the method."""

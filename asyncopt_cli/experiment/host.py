@@ -16,9 +16,17 @@ import filelock
 from asyncopt_cli import __version__, machine
 from asyncopt_cli.engines.cluster import launcher
 from asyncopt_cli.engines.settings import Engine
+from asyncopt_cli.methods.base import Method
 from asyncopt_cli.paths import data_folder
 
 _WAITING = "Waiting for another asyncopt process, so that timed runs do not compete for cores"
+
+
+def real_cores(method: type[Method], engine: Engine, cores: int) -> int:
+    """The threads or processes that work at once. A run with only one of them replays."""
+    if engine == "simulated":
+        return 1
+    return cores + (1 if engine == "mpi" else getattr(method, "extra_threads", 0))
 
 
 class Host(NamedTuple):
@@ -30,11 +38,11 @@ class Host(NamedTuple):
     numba_version: str
     environment: str  # everything else that can change the last bit of a result
 
-    def fits(self, engine: Engine, cores: int) -> bool:
-        """Whether each worker, and a parameter server, gets a core of its own."""
+    def fits(self, method: type[Method], engine: Engine, cores: int) -> bool:
+        """Whether each worker, and any master or server, gets a core of its own."""
         if engine == "mpi" and launcher.given_ranks():
             return not launcher.oversubscribed(cores)
-        return engine == "simulated" or cores + (engine == "mpi") <= self.machine_cores
+        return real_cores(method, engine, cores) <= self.machine_cores
 
 
 @functools.cache

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from asyncopt_cli.engines.outcome import Checkpoint, Outcome
 from asyncopt_cli.experiment.arithmetic import as_text, unit_of
 from asyncopt_cli.experiment.cells import as_json, changed_fields
-from asyncopt_cli.experiment.host import Host
+from asyncopt_cli.experiment.host import Host, real_cores
 from asyncopt_cli.experiment.jobs import Job
 from asyncopt_cli.experiment.subjects import Solved, constants
 from asyncopt_cli.problem.problem import Problem
@@ -77,7 +77,8 @@ def _about_settings(job: Job, problem: Problem, host: Host) -> Row:
         "cluster": as_json(changed_fields(settings.cluster)),
         "tau": settings.tau,
         "cores": settings.cores,
-        "oversubscribed": not host.fits(settings.engine, settings.cores),
+        "oversubscribed": not host.fits(method, settings.engine, settings.cores),
+        "replays": real_cores(method, settings.engine, settings.cores) == 1,
         "step_size": settings.step_size,
         "step_times_L": float(settings.step_size) * problem.L,
         "seed": settings.seed,

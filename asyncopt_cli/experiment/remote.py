@@ -32,7 +32,7 @@ from asyncopt_cli.problem.spec import LossName, Penalty
 
 try:
     import distributed
-    from distributed.comm import get_address_host
+    from distributed.comm.addressing import get_address_host
 except ImportError:
     raise InputError("--scheduler needs Dask: pip install 'asyncopt[dask]'") from None
 
@@ -59,7 +59,11 @@ class _Parcel:
     def delivered(self) -> "_Parcel":
         """With aligned arrays, which a network buffer does not promise and the kernels assume."""
         fields = vars(self.dataset).items()
-        arrays = {k: np.require(v, None, "CAE") for k, v in fields if isinstance(v, np.ndarray)}
+        arrays: dict[str, Any] = {
+            name: np.require(value, requirements=["C", "A", "E"])
+            for name, value in fields
+            if isinstance(value, np.ndarray)
+        }
         return dataclasses.replace(self, dataset=dataclasses.replace(self.dataset, **arrays))
 
 

@@ -252,12 +252,11 @@ def conduct(
 
 
 def _warn_of_oversubscription(grid: list[list[Cell]], executor: Executor) -> None:
-    asked = {(cell.settings.engine, cell.settings.cores) for cells in grid for cell in cells}
-    if counts := sorted(
-        {cores for engine, cores in asked if not executor.host.fits(engine, cores)}
-    ):
+    asked = {(c.method, c.settings.engine, c.settings.cores) for cells in grid for c in cells}
+    if counts := sorted({run[-1] for run in asked if not executor.host.fits(*run)}):
         log.warning(
-            "Runs with cores: %s need more than the %d usable here. They are marked oversubscribed "
+            "Runs with cores: %s need more than the %d usable here, a master or server included. "
+            "They are marked oversubscribed "
             "and stay out of wall-clock speedups; engine: simulated has no such limit",
             ", ".join(map(str, counts)),
             executor.host.machine_cores,

@@ -79,8 +79,12 @@ class ProblemSpec(Strict):
         Quantity | Share, PlainValidator(_l1), WithJsonSchema({"anyOf": [NUMBER, _SHARE]})
     ] = 0.0
     group_lasso: NonNegative = 0.0
-    groups: Many[Count] = Field([1], description="Consecutive columns: one size, or every size.")
-    box: tuple[float | None, float | None] = Field((None, None), description="[lower, upper]")
+    groups: Many[Count] = Field(
+        default=[1], description="Consecutive columns: one size, or every size."
+    )
+    box: tuple[float | None, float | None] = Field(
+        default=(None, None), description="[lower, upper]"
+    )
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -91,18 +95,22 @@ class ProblemSpec(Strict):
 class DatasetSpec(Strict):
     """A catalogue set, a generated set or LIBSVM files."""
 
-    name: Text | None = Field(None, description="A known name or a path; with `path`, a label.")
-    path: Many[Text] | None = Field(None, description="Several files are read as one set.")
-    label: Text | None = Field(None, description="What tables and figures call it.")
-    normalize: bool = Field(False, description="Scale each row to unit length.")
-    standardize: bool = Field(False, description="Give each column mean 0 and variance 1.")
+    name: Text | None = Field(
+        default=None, description="A known name or a path; with `path`, a label."
+    )
+    path: Many[Text] | None = Field(default=None, description="Several files are read as one set.")
+    label: Text | None = Field(default=None, description="What tables and figures call it.")
+    normalize: bool = Field(default=False, description="Scale each row to unit length.")
+    standardize: bool = Field(default=False, description="Give each column mean 0 and variance 1.")
     rows: Count | None = None
     features: Count | None = None
     zero_based: bool | None = None
-    positive: Many[float] | None = Field(None, description="The labels that count as +1.")
-    seed: Seed = Field(0, description="For generated data.")
-    problem: Many[ProblemSpec] | None = Field(None, description="Overrides the spec's keys.")
-    step_size: Many[StepSize] | None = Field(None, description="Replaces the spec's steps.")
+    positive: Many[float] | None = Field(default=None, description="The labels that count as +1.")
+    seed: Seed = Field(default=0, description="For generated data.")
+    problem: Many[ProblemSpec] | None = Field(
+        default=None, description="Overrides the spec's keys."
+    )
+    step_size: Many[StepSize] | None = Field(default=None, description="Replaces the spec's steps.")
 
     @model_validator(mode="after")
     def _somewhere(self) -> Self:
@@ -124,20 +132,22 @@ class StopSpec(Strict):
 class SearchSpec(Strict):
     """How `sweep` looks for the best step."""
 
-    enabled: bool = Field(True, description="If false, every step is measured as written.")
+    enabled: bool = Field(default=True, description="If false, every step is measured as written.")
     cores: Annotated[
         int | Literal["each"],
         PlainValidator(_search_cores),
         WithJsonSchema({"anyOf": [{"type": "integer", "minimum": 1}, {"const": "each"}]}),
     ] = 1
     seeds: Literal["first", "all"] = "first"
-    extend: bool = Field(True, description="Go past the grid when the best step is at its edge.")
+    extend: bool = Field(
+        default=True, description="Go past the grid when the best step is at its edge."
+    )
 
 
 class Shared(Strict):
     """The keys that an algorithm's mapping may override."""
 
-    cores: Many[Count] = Field([1])
+    cores: Many[Count] = Field(default=[1])
     step_size: Many[StepSize] = Field(
         default_factory=lambda: [Steps("auto")],
         description="Numbers, ranges, auto (default), theory.",
@@ -145,14 +155,18 @@ class Shared(Strict):
     engine: Many[Literal["threads", "simulated", "mpi", "auto"]] | None = Field(
         None, description="Default: the method's first."
     )
-    writes: Many[Writes] | None = Field(None, description="Default: atomic.")
-    sampling: Many[Sampling] | None = Field(None, description="Default: uniform.")
-    overlap: Many[Overlap] = Field(["counter"], description="How real threads measure tau.")
-    tau: NonNegative | None = Field(None, description="For theory steps. Default: cores - 1.")
+    writes: Many[Writes] | None = Field(default=None, description="Default: atomic.")
+    sampling: Many[Sampling] | None = Field(default=None, description="Default: uniform.")
+    overlap: Many[Overlap] = Field(default=["counter"], description="How real threads measure tau.")
+    tau: NonNegative | None = Field(
+        default=None, description="For theory steps. Default: cores - 1."
+    )
     simulation: Many[SimulationSpec] | None = None
     cluster: Many[ClusterSpec] | None = None
     stop: StopSpec = Field(default_factory=StopSpec)
-    target: Target | None = Field(None, description="For searches and speedups. Default: stop's.")
+    target: Target | None = Field(
+        default=None, description="For searches and speedups. Default: stop's."
+    )
     search: Annotated[
         SearchSpec,
         Shorthand(
@@ -168,20 +182,20 @@ class AlgorithmSpec(Shared):
     model_config = ConfigDict(extra="allow")
 
     name: Text = Field(description="A method's name, or FILE.py, or FILE.py:CLASS.")
-    label: Text | None = Field(None, description="What tables and figures call it.")
-    datasets: Many[Text] | None = Field(None, description="Run it on these datasets only.")
+    label: Text | None = Field(default=None, description="What tables and figures call it.")
+    datasets: Many[Text] | None = Field(default=None, description="Run it on these datasets only.")
 
 
 class Spec(Shared):
     """An asyncopt experiment: the product of every list in it."""
 
-    name: Text | None = Field(None, description="Default: the file's stem.")
+    name: Text | None = Field(default=None, description="Default: the file's stem.")
     description: str = ""
     dataset: Many[Annotated[DatasetSpec, _NAMED]]
     problem: Many[ProblemSpec] = Field(default_factory=lambda: [ProblemSpec()])
     algorithm: Many[Annotated[AlgorithmSpec, _NAMED]]
-    seeds: Many[Seed] = Field([0])
+    seeds: Many[Seed] = Field(default=[0])
     save_solution: bool = False
-    figures: list[FigureSpec] = Field([])
-    claims: list[ClaimSpec] = Field([])
+    figures: list[FigureSpec] = Field(default=[])
+    claims: list[ClaimSpec] = Field(default=[])
     paper: PaperNotes | None = None

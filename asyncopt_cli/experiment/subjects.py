@@ -77,10 +77,8 @@ def _missing(text: str, folder: Path, names: Iterable[str] = ()) -> InputError:
 def _source(dataset: DatasetSpec, folder: Path) -> Source:
     name, files = dataset.name, dataset.path or []
     if name and not files:
-        if os.path.isfile(_path(name, folder)) or not (known := canonical_name(name)):
-            name, files = None, [name]
-        else:
-            name = known
+        known = None if os.path.isfile(_path(name, folder)) else canonical_name(name)
+        name, files = known, [] if known else [name]
     for text in files:
         if not os.path.exists(_path(text, folder)):
             raise _missing(text, folder, () if dataset.path else known_names())
@@ -105,7 +103,7 @@ def _labels(datasets: list[DatasetSpec], sources: list[Source]) -> list[str]:
     for i, label in enumerate(labels):
         namesakes.setdefault(label, []).append(i)
     for alike in namesakes.values():
-        written = ((*(datasets[i].path or [datasets[i].name]),) for i in alike)
+        written = ((*(datasets[i].path or [datasets[i].name or ""]),) for i in alike)
         described = [vars(sources[i]) | {"path": p} for i, p in zip(alike, written, strict=True)]
         for i, suffix in zip(alike, telling_apart(described), strict=True):
             labels[i] += suffix

@@ -142,8 +142,9 @@ class Folder:
         tables.publish(files, sync=row["epochs"] * row["nnz"] > 1e8)
 
     def amend(self, row: Row) -> None:
-        """Replace a stored run's row."""
-        tables.publish({self._file("runs", row["run_id"]): _encoded_row(row)})
+        """Replace a finished run's row."""
+        if row["status"] in FINISHED:
+            tables.publish({self._file("runs", row["run_id"]): _encoded_row(row)})
 
     def summarise(self, summaries: Mapping[str, pd.DataFrame]) -> None:
         """Store these tables, and remove those of an earlier command."""

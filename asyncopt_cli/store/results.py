@@ -31,9 +31,9 @@ class Results:
     method     algorithm (its name), method_label, options (JSON, defaults included), label (the
                spec's label or the method's, then any options and cluster or simulation keys that
                tell it from its siblings)
-    settings   engine, cores, oversubscribed, seed, tau; writes, sampling, overlap (null where they
-               have no bearing); simulation, cluster (JSON of what differs from the default);
-               stop (JSON)
+    settings   engine, cores, oversubscribed, replays (nothing in it races), seed, tau; writes,
+               sampling, overlap (null where they have no bearing); simulation, cluster (JSON of
+               what differs from the default); stop (JSON)
     step       step_size, step_times_L (the step in units of 1/L), step_text (as written)
     role       role: "measure", or "search" for a step that a sweep tried and did not measure;
                searched: a trial of a step search, which may have been measured too; best: at the

@@ -53,7 +53,8 @@ def speedups(
         one_core = _points(costed[timed & (costed["cores"] == 1)])
         points = _points(costed[costed["run_id"].isin(aiming["run_id"])])
         rows += [point | _ratios(point, points, one_core) for point in points]
-    return pd.DataFrame(rows, columns=COLUMNS)
+    inherited = {column: runs[column].dtype for column in COLUMNS if column in runs}
+    return pd.DataFrame(rows, columns=COLUMNS).astype(inherited)
 
 
 def _points(runs: pd.DataFrame) -> list[dict[str, Any]]:

@@ -33,7 +33,7 @@ SCHEMAS = {
         (_TEXT, "overlap simulation cluster"),
         (_REAL, "tau"),
         (_COUNT, "cores"),
-        (_FLAG, "oversubscribed"),
+        (_FLAG, "oversubscribed replays"),
         (_REAL, "step_size step_times_L"),
         (_TEXT, "step_text"),
         (_COUNT, "seed"),
