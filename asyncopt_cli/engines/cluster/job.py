@@ -26,7 +26,7 @@ _POLL = 0.1  # seconds between looks at the launcher
 _IDLE = 5.0  # seconds that ranks wait for another run
 _GRACE = 2.0  # seconds that they get to leave by themselves
 # These ranks share one machine, so shared memory serves and no network port is opened.
-_ON_ONE_MACHINE = {
+ON_ONE_MACHINE = {
     "UCX_TLS": "self,sm",
     "FI_PROVIDER": "shm",
     "HYDRA_LAUNCHER": "fork",
@@ -34,6 +34,7 @@ _ON_ONE_MACHINE = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "OPENBLAS_NUM_THREADS": "1",
+    "PYTHONIOENCODING": "ascii",  # mpiexec.gforker stops relaying output at any other byte
 }
 
 
@@ -109,7 +110,7 @@ class OwnJob(Job):
         raise RunError(f"mpiexec could not start {size} ranks: {self._last_words()}")
 
     def _launch(self, size: int, address: str) -> None:
-        environment = _ON_ONE_MACHINE | leave_launcher(dict(os.environ))
+        environment = ON_ONE_MACHINE | leave_launcher(dict(os.environ))
         # The ranks import what this process would, and nothing from the folder that it runs in.
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, [*sys.path, str(PACKAGE.parent)]))
         rank = [sys.executable, "-P", "-m", f"{__package__}.ranks", address]

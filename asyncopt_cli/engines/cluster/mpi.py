@@ -26,12 +26,12 @@ class MpiCluster:
         self.arrivals = array.array("H")  # whose message each iteration was, if asynchronous
         self._tally = tally
         self._in_step = True
-        orders.compile_ahead(method, problem, plan)
         order, lengths = plan.order(problem.labels), np.diff(problem.rows.indptr)
         partitions = [order[first:last] for first, last in plan.parts()]
         nonzeros = [int(lengths[rows].sum()) for rows in partitions]
         self._job = Spare.take(plan.workers + 1)
         with self._exchange():
+            orders.compile_ahead(method, problem, plan)  # while new ranks are still starting
             self._job.send(orders.Assignment.of(method, plan, nonzeros).encode())
             for rows in partitions:
                 for part in orders.partition_arrays(problem, rows):

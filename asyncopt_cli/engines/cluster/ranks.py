@@ -25,8 +25,9 @@ mpi4py.rc.thread_level = "funneled"
 
 from mpi4py import MPI  # noqa: E402 (the import starts MPI, with the setting above)
 
-# A launcher may also send SIGINT just before it kills the ranks, which is no Ctrl-C.
-_SIGNAL_DELAY = 0.3
+# When a rank dies, mpiexec.gforker sends the rest SIGINT a second before it kills them. That is no
+# Ctrl-C, so a SIGINT is passed on to the driver only if the server outlives it by these seconds.
+_SIGNAL_DELAY = 2.0
 
 
 @contextlib.contextmanager
@@ -73,7 +74,9 @@ def _start_driver(ranks: Ranks) -> "subprocess.Popen[bytes]":
 
     def interrupt(*_: object) -> None:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-        threading.Timer(_SIGNAL_DELAY, driver.send_signal, [signal.SIGINT]).start()
+        timer = threading.Timer(_SIGNAL_DELAY, driver.send_signal, [signal.SIGINT])
+        timer.daemon = True
+        timer.start()
 
     signal.signal(signal.SIGINT, interrupt)
     return driver
@@ -94,6 +97,8 @@ def serve_command(launched: int) -> int | None:
     everyone = world.allgather((sys.argv[1:], f"{socket.gethostname()} {cpus}", usable_cores()))
     if any(command != sys.argv[1:] for command, _, _ in everyone):
         return None
+    for ending in (signal.SIGTERM, signal.SIGQUIT):  # some launchers report exit statuses alone
+        signal.signal(ending, lambda *_: os._exit(1))
     with _all_or_none():
         if world.rank:
             signal.signal(signal.SIGINT, signal.SIG_IGN)

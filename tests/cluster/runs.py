@@ -1,0 +1,44 @@
+"""Short ways to start a run."""
+
+import contextlib
+
+import numpy as np
+
+from asyncopt_cli.engines import loop
+from asyncopt_cli.engines.cluster.settings import Cluster
+from asyncopt_cli.engines.settings import Settings
+from asyncopt_cli.lowlevel.team import Caller
+from asyncopt_cli.methods.registry import lookup
+from asyncopt_cli.problem.optimum import Optimum
+from asyncopt_cli.problem.problem import Problem
+from tests.cluster.twins import RULES
+from tests.problems import as_dataset, dense_matrix
+
+
+def configured(rule, cores, engine="simulated", block=None, step="auto", seed=0, **cluster):
+    name, options = RULES[rule]
+    options = options | {"block": block}
+    return lookup(name), Settings(
+        step, cores, seed, engine, options=options, cluster=Cluster(**cluster)
+    )
+
+
+def started(problem, *args, **keys):
+    """A solver at its first iterate, to be used in a `with`."""
+    method, settings = configured(*args, **keys)
+    return contextlib.closing(method(problem, method.resolve(problem, settings), Caller()))
+
+
+def gaussian(n=1203, d=12):
+    """The paper's least squares, and its minimiser by LAPACK. Neither 2 nor 4 divides this n."""
+    rng = np.random.default_rng(0)
+    matrix = rng.normal(0, d**-0.5, (n, d))
+    labels = matrix @ rng.normal(size=d) + rng.normal(size=n)
+    problem = Problem(as_dataset(matrix, labels), "squared")
+    x = np.linalg.lstsq(dense_matrix(problem), labels)[0]
+    return problem, Optimum(x, problem.objective(x), 0.0)
+
+
+def outcome(problem, optimum, stop, *args, on_checkpoint=None, **keys):
+    method, settings = configured(*args, **keys)
+    return loop.run(method, problem, settings, stop, optimum, on_checkpoint)
