@@ -63,10 +63,16 @@ def overall(cases: Sequence[Case]) -> tuple[Outcome, Case]:
 
 
 def summary(cases: Sequence[Case]) -> str:
-    """The deciding case's figure, and how many cases hold."""
-    held = sum(case.verdict == "reproduced" for case in cases)
-    shown = overall(cases)[1].shown
-    return shown if len(cases) == 1 else f"{shown} at worst; holds in {held} of {len(cases)}"
+    """The span of the figures, and how many of the cases hold."""
+    if len(cases) == 1:
+        return cases[0].shown
+    known = sorted((c for c in cases if math.isfinite(c.measured)), key=lambda c: c.measured)
+    span = " to ".join(
+        dict.fromkeys(case.shown.partition(" (")[0] for case in known[:1] + known[-1:])
+    )
+    held, _, open_ = (sum(case.verdict == outcome for case in cases) for outcome in OUTCOMES)
+    counts = f"holds in {held} of {len(cases)} cases" + f", {open_} undecided" * bool(open_)
+    return f"{span}; {counts}" if span else counts
 
 
 class _UntestableError(Exception):
@@ -219,12 +225,11 @@ def _level_cases(results: Results, claim: ClaimSpec, points: pd.DataFrame) -> It
             gain = _late_gain(results, point, _measure(claim))
             if math.isinf(case.measured):
                 case = replace(case, verdict="not reproduced")
-            elif math.isnan(gain):
-                case = replace(
-                    case, verdict="not testable", shown=f"{case.shown} (too few checkpoints)"
-                )
-            elif gain >= STALL:
-                case = replace(case, verdict="not reproduced", shown=f"{case.shown}, still falling")
+            elif point["status"] == "converged" and not gain < STALL:
+                case = replace(case, verdict="not reproduced", shown=f"{case.shown} (converged)")
+            elif not gain < STALL:
+                shown = f"{case.shown} (the budget ran out before it levelled off)"
+                case = replace(case, verdict="not testable", shown=shown)
         yield case
 
 
@@ -255,7 +260,7 @@ def _trend_cases(claim: ClaimSpec, points: pd.DataFrame) -> Iterator[Case]:
             case = replace(case, verdict=verdict, slack=abs(slope) if math.isfinite(slope) else 0)
         values = ", ".join(_bounded(*pair)[1] for pair in zip(least, most, strict=True))
         shown = f"{values} at {wording.axis(over)} {', '.join(map(number, x))}"
-        if not claim.direction and math.isfinite(slope):
+        if math.isfinite(slope):
             shown = f"slope {number(slope)} ({shown})"
         if selection.varies_with("dataset", over):
             case = replace(

@@ -19,7 +19,10 @@ class Series:
 class Panel:
     title: str
     series: list[Series]
-    remarks: list[str] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return self.title.replace("\n", ", ")
 
 
 @dataclass
@@ -48,7 +51,7 @@ class Chart:
     def numbers(self) -> pd.DataFrame:
         """Every point, with the names of its axes."""
         table = pd.concat(
-            series.points.assign(panel=panel.title.replace("\n", ", "), series=series.label)
+            series.points.assign(panel=panel.name, series=series.label)
             for panel in self.panels
             for series in panel.series
         )

@@ -126,11 +126,11 @@ def _convergence(results: Results, plot: Plot) -> Chart:
         return pd.DataFrame({"x": costs.mean(axis=0), **columns, "diverged": diverged})
 
     panels = _per_configuration(plot, runs, curve)
+    chart = Chart(wording.axis(x), wording.axis(y), panels, runs, "curves", yscale="log")
     for panel in panels:
-        panel.remarks += [
-            f"{s.label}: diverged" for s in panel.series if s.points["diverged"].any()
-        ]
-    return Chart(wording.axis(x), wording.axis(y), panels, runs, "curves", yscale="log")
+        if broken := [series.label for series in panel.series if series.points["diverged"].any()]:
+            chart.notes.append(f"Diverged on {panel.name}: {'; '.join(broken)}.")
+    return chart
 
 
 def _error(runs: pd.DataFrame) -> Measure:
@@ -182,8 +182,6 @@ def _against(results: Results, plot: Plot, runs: pd.DataFrame, x: str, y: Measur
     chart.panels = _panels(plot, points, x, values)
     if y in COSTS + ERRORS and plot.relative_to is None:
         chart.yscale = "log"
-    if points["y"].isna().any():
-        chart.notes.append("A missing point diverged or fell short of the target.")
     return chart
 
 
@@ -205,16 +203,17 @@ def _speedup(results: Results, plot: Plot) -> Chart:
         chart.notes.append("In iterations it is cores × serial iterations / all cores' iterations.")
         return chart
     for panel in chart.panels:
+        fastest = {}
         for series in list(panel.series):
-            points, own = series.points, series.points["speedup_over_fastest"]
-            if own.notna().any() and not np.allclose(own, points["y"]):
-                label = f"{series.label}, over the fastest one-core run"
-                panel.series.append(
-                    Series(label, series.algorithm, points.assign(y=own, low=own, high=own))
-                )
-                aim = wording.number(points["target"].iloc[0])
-                remark = f"fastest on one core to {aim}: {points['fastest'].iloc[0]}"
-                panel.remarks += [remark] * (remark not in panel.remarks)
+            points, ratio = series.points, series.points["speedup_over_fastest"]
+            if ratio.notna().any():
+                fastest[wording.number(points["target"].iloc[0])] = points["fastest"].iloc[0]
+            if ratio.notna().any() and not np.allclose(ratio, points["y"], equal_nan=True):
+                over = points.assign(y=ratio, low=ratio, high=ratio)
+                panel.series.append(Series(f"{series.label}, over fastest", series.algorithm, over))
+        if fastest:
+            named = ", ".join(f"{name} to {target}" for target, name in fastest.items())
+            chart.notes.append(f"The fastest one-core run on {panel.name} is {named}.")
     return chart
 
 

@@ -5,7 +5,7 @@ import math
 import textwrap
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import matplotlib.style
 import numpy as np
@@ -19,9 +19,12 @@ from asyncopt_cli.figures import style, wording
 from asyncopt_cli.figures.chart import Chart, Panel, Series
 from asyncopt_cli.figures.style import Look
 
+Legend: TypeAlias = dict[str, Line2D]
+
 _PANEL_WIDTH, _PANEL_HEIGHT, _NARROWEST, _LINE = 3.3, 2.6, 5.6, 0.17  # inches
 _LETTERS_PER_INCH = 16  # at the legend's size
 _GUIDE: dict[str, Any] = {"color": "#999999", "linewidth": 1, "linestyle": (0, (2, 2))}
+_MISSED: dict[str, Any] = {"marker": "2", "markersize": 9, "linestyle": "none"}
 _NO_DATE: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
@@ -32,8 +35,10 @@ def _literal(text: str, width: int = 200) -> str:
     return "\n".join(wrapped).replace("$", r"\$")
 
 
-def _looks(chart: Chart) -> dict[str, Look]:
-    methods = {series.label: series.algorithm for series in chart.series}
+def _looks(chart: Chart, figure: Sequence[Chart]) -> dict[str, Look]:
+    """A line looks the same in all of a figure's charts that have its shape."""
+    alike = (series for other in figure if other.shape == chart.shape for series in other.series)
+    methods = {series.label: series.algorithm for series in alike}
     looks = {}
     for label, algorithm in methods.items():
         family = [other for other in methods if methods[other] == algorithm]
@@ -50,11 +55,11 @@ def _simulated(series: Series) -> pd.Series:
     return series.points["engine"] == "simulated"
 
 
-def _legend(chart: Chart) -> dict[str, Line2D]:
-    looks = _looks(chart)
+def _legend(chart: Chart, looks: dict[str, Look]) -> Legend:
+    methods = [series.algorithm for series in chart.series]
     entries = {
         s.label: Line2D([], [], **_line_style(looks[s.label], bool(_simulated(s).all())))
-        for s in chart.series
+        for s in sorted(chart.series, key=lambda series: methods.index(series.algorithm))
     }
     if chart.guide:
         entries[chart.guide[0]] = Line2D([], [], **_GUIDE)
@@ -63,17 +68,18 @@ def _legend(chart: Chart) -> dict[str, Line2D]:
         entries["hollow: simulated cores"] = Line2D([], [], marker="o", mfc="white", **mark)
     if chart.shape == "points" and any(s.points["oversubscribed"].any() for s in chart.series):
         entries["crossed: oversubscribed"] = Line2D([], [], marker="x", markersize=8, **mark)
+    if chart.shape == "points" and any(s.points["y"].isna().any() for s in chart.series):
+        entries["target not reached"] = Line2D([], [], color=style.MUTED, **_MISSED)
     return entries
 
 
-def _legend_columns(labels: Iterable[str], width: float) -> int:
-    lengths = [len(label) + 9 for label in labels]
-    most = max(1, int(width * _LETTERS_PER_INCH / max(lengths, default=1)))
-    return math.ceil(len(lengths) / math.ceil(len(lengths) / most))
+def _legend_rows(legend: Legend, width: float) -> int:
+    longest = max(len(label) + 9 for label in legend)
+    return math.ceil(len(legend) / max(1, int(width * _LETTERS_PER_INCH / longest)))
 
 
 def _draw_series(axes: Axes, chart: Chart, series: Series, look: Look, place: float) -> None:
-    """`place`, from 0 to 1, staggers the markers of lines that may coincide."""
+    """`place`, from 0 to 1, varies the markers, so that lines which coincide all show."""
     points = series.points
     if chart.xscale == "log":
         points = points[points["x"] > 0]
@@ -91,9 +97,15 @@ def _draw_series(axes: Axes, chart: Chart, series: Series, look: Look, place: fl
         axes.plot(x, y, color=look.colour, linestyle=look.dashes)
         for hollow in (False, True):
             chosen = ((points["engine"] == "simulated") == hollow).to_numpy()
-            axes.plot(x[chosen], y[chosen], **_line_style(look, hollow) | {"linestyle": "none"})
+            marks = _line_style(look, hollow) | {"linestyle": "none", "markersize": 7 - 4 * place}
+            axes.plot(x[chosen], y[chosen], **marks)
         crowded = points["oversubscribed"].to_numpy(bool)
         axes.plot(x[crowded], y[crowded], "x", color=style.MUTED, markersize=8)
+        if (missed := np.isnan(y)).any():
+            top = np.full(missed.sum(), 0.98 - 0.12 * place)
+            axes.plot(
+                x[missed], top, color=look.colour, transform=axes.get_xaxis_transform(), **_MISSED
+            )
     if (points["low"] < points["high"]).any():
         axes.fill_between(x, points["low"], points["high"], color=look.colour, alpha=0.16, lw=0)
 
@@ -115,15 +127,12 @@ def _draw_panel(axes: Axes, chart: Chart, panel: Panel, looks: dict[str, Look]) 
         ceiling = 30 * max(series.points["y"].iloc[0] for series in panel.series)
         if points["y"].max() > ceiling:  # a diverging run must not flatten the others
             axes.set_ylim(points["y"].min() / 3, ceiling)
-    if chart.shape == "points" and chart.yscale == "linear":
-        axes.set_ylim(0, 1.04 * axes.get_ylim()[1])
+    if chart.shape == "points":
+        axes.set_ymargin(0.2 if points["y"].isna().any() else 0.06)  # room for the misses
+        axes.set_ylim(bottom=0 if chart.yscale == "linear" else None)
     _ticks(axes, chart, points["x"])
     axes.set_title(_literal(panel.title, 42))
     axes.set_xlabel(_literal(chart.x))
-    if remarks := panel.remarks or ["nothing reached the target"] * int(points["y"].isna().all()):
-        shown = remarks if len(remarks) <= 3 else [*remarks[:2], f"and {len(remarks) - 2} more"]
-        text = _literal("\n".join(shown), 52)
-        axes.text(0.03, 0.98, text, transform=axes.transAxes, va="top", size=7, color=style.MUTED)
 
 
 def _ticks(axes: Axes, chart: Chart, x: pd.Series) -> None:
@@ -142,10 +151,11 @@ def _ticks(axes: Axes, chart: Chart, x: pd.Series) -> None:
             axis.set_ticks(ticks if len(ticks) > 1 else np.linspace(low, high, 5)[1:-1])
 
 
-def _draw_chart(area: SubFigure, chart: Chart, columns: int, width: float) -> None:
+def _draw_chart(
+    area: SubFigure, chart: Chart, looks: dict[str, Look], columns: int, width: float
+) -> None:
     columns = min(columns, len(chart.panels))
     grid = area.add_gridspec(math.ceil(len(chart.panels) / columns), columns)
-    looks = _looks(chart)
     for place, panel in enumerate(chart.panels):
         axes = area.add_subplot(grid[divmod(place, columns)])
         _draw_panel(axes, chart, panel, looks)
@@ -153,18 +163,20 @@ def _draw_chart(area: SubFigure, chart: Chart, columns: int, width: float) -> No
             axes.set_ylabel(_literal(chart.y, 34))
     if chart.title:
         area.suptitle(_literal(chart.title, int(13 * width)), size=9.5, weight="bold")
-    entries = _legend(chart)
+
+
+def _draw_legend(area: SubFigure, legend: Legend, rows: int, width: float) -> None:
+    """Blank entries fill it out to `rows`, which keeps neighbouring panels level."""
+    across = math.ceil(len(legend) / rows)
+    blanks = rows * across - len(legend)
     # A leading space keeps matplotlib from hiding a label that starts with an underscore.
-    labels = [" " + _literal(label, int(width * _LETTERS_PER_INCH) - 9) for label in entries]
-    across = _legend_columns(entries, width)
-    area.legend(entries.values(), labels, loc="outside lower center", ncols=across)
+    labels = [" " + _literal(label, int(width * _LETTERS_PER_INCH) - 9) for label in legend]
+    handles = [*legend.values(), *[Line2D([], [], linestyle="none")] * blanks]
+    area.legend(handles, labels + [" "] * blanks, loc="outside lower center", ncols=across)
 
 
-def _height(chart: Chart, columns: int, width: float) -> float:
-    entries = _legend(chart)
-    legend = math.ceil(len(entries) / _legend_columns(entries, width))
-    panels = math.ceil(len(chart.panels) / columns)
-    return _PANEL_HEIGHT * panels + _LINE * (legend + 1 + 1.5 * bool(chart.title))
+def _height(chart: Chart, columns: int) -> float:
+    return _PANEL_HEIGHT * math.ceil(len(chart.panels) / columns) + 1.5 * _LINE * bool(chart.title)
 
 
 def _compose(charts: Sequence[Chart], title: str, footnote: str, columns: int | None) -> Figure:
@@ -174,15 +186,30 @@ def _compose(charts: Sequence[Chart], title: str, footnote: str, columns: int | 
     columns = columns or math.ceil(count / math.ceil(count / (3 if most == 1 else 4)))
     width = max(_NARROWEST, columns * (_PANEL_WIDTH + 0.5 * (most == 1)))
     across, panel_columns = (min(columns, len(charts)), 1) if most == 1 else (1, columns)
-    rows = [charts[start : start + across] for start in range(0, len(charts), across)]
-    heights = [max(_height(c, panel_columns, width / across) for c in row) for row in rows]
+    looks = [_looks(chart, charts) for chart in charts]
+    legends = list(map(_legend, charts, looks))
+    shared = all(list(legend) == list(legends[0]) for legend in legends)
+    rows = [range(i, min(i + across, len(charts))) for i in range(0, len(charts), across)]
+    lines = [
+        0 if shared else max(_legend_rows(legends[i], width / across) for i in row) for row in rows
+    ]
+    heights = [
+        max(_height(charts[i], panel_columns) for i in row) + _LINE * (count + 1)
+        for row, count in zip(rows, lines, strict=True)
+    ]
     title, footnote = _literal(title, int(11 * width)), _literal(footnote, int(18.5 * width))
     margins = 0.13 * (footnote.count("\n") + 2) + 0.25 * len(title.splitlines())
 
-    figure = Figure((width, sum(heights) + margins), layout="constrained")
-    areas = figure.subfigures(len(rows), across, squeeze=False, height_ratios=heights)
-    for area, chart in zip(areas.flat, charts, strict=False):
-        _draw_chart(area, chart, panel_columns, width / across)
+    height = sum(heights) + margins + _LINE * _legend_rows(legends[0], width) * shared
+    figure = Figure((width, height), layout="constrained")
+    body = figure.subfigures()
+    areas = body.subfigures(len(rows), across, squeeze=False, height_ratios=heights)
+    for i, chart in enumerate(charts):
+        _draw_chart(areas.flat[i], chart, looks[i], panel_columns, width / across)
+        if not shared:
+            _draw_legend(areas.flat[i], legends[i], lines[i // across], width / across)
+    if shared:
+        _draw_legend(body, legends[0], _legend_rows(legends[0], width), width)
     if title:
         figure.suptitle(title, size=11, weight="bold")
     figure.supxlabel(footnote, x=0.01, ha="left", size=7, color=style.MUTED)

@@ -56,6 +56,8 @@ RC: dict[Any, Any] = {
     "legend.handlelength": 3,
     "lines.linewidth": 1.4,
     "lines.markersize": 4.5,
+    "figure.constrained_layout.h_pad": 0.06,
+    "figure.constrained_layout.w_pad": 0.08,
     "savefig.dpi": 160,
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
     "svg.fonttype": "none",

@@ -47,7 +47,7 @@ def measure_name(measure: Measure, points: pd.DataFrame, epoch: float | None = N
     if measure in ERRORS:
         return f"{axis(measure)} at epoch {number(epoch)}" if epoch else f"final {axis(measure)}"
     aims = points[["target_metric", "target"]].dropna().drop_duplicates()
-    if measure not in COSTS + SPEEDUPS or aims.empty:
+    if measure not in COSTS + SPEEDUPS or aims.empty or (measure in SPEEDUPS and len(aims) > 1):
         return axis(measure)
     return f"{axis(measure)} to {number(aims['target'].iloc[0]) if len(aims) == 1 else 'target'}"
 
