@@ -44,7 +44,7 @@ def below(key: int, position: int, count: int) -> int:
 
 @inline
 def _permuted(secret: np.uint64, place: np.uint64, count: int, bits: int) -> np.uint64:
-    """A keyed bijection on `bits` bits, repeated until it lands below `count`, permutes that range."""
+    """Permute `range(count)` by a keyed bijection on `bits` bits, repeated until in range."""
     mask, half = (_U(1) << _U(bits)) - _U(1), _U(bits // 2 + 1)
     while True:
         for turn in range(4):

@@ -64,7 +64,7 @@ def _couple(
     l2: float,
     correct: bool,
 ) -> None:
-    """The terms of line 8 that stay fixed for a round. D there is the sparse variance correction."""
+    """The terms of line 8 that stay fixed for a round. Its D is the variance correction."""
     for j in range(len(snapshot)):
         full = (gradient[j] + l2 * snapshot[j]) * (slots[j, D] if correct else 1.0)
         slots[j, GRADIENT], slots[j, ANCHOR] = gradient[j], (1 - theta) * snapshot[j] - phi * full

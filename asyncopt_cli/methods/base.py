@@ -75,6 +75,7 @@ class Method(ABC):
     writes: ClassVar[tuple[Writes, ...]] = ()  # empty where the key has no bearing on the method
     sampling: ClassVar[tuple[Sampling, ...]] = ("uniform",)  # likewise
     serial: ClassVar[bool] = False
+    extra_threads: ClassVar[int] = 0  # beside the `cores` workers, such as a master
     needs_l2: ClassVar[bool] = False
     exact: ClassVar[bool] = True  # False where a constant step stalls at a noise floor
     options: ClassVar[Mapping[str, Option]] = {}

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from asyncopt_cli.arrays import Floats
-from asyncopt_cli.lowlevel import atomics
 from asyncopt_cli.lowlevel.jit import kernel
 from asyncopt_cli.lowlevel.team import Team
+from asyncopt_cli.problem.lookahead import NEAR, look_ahead
 from asyncopt_cli.problem.losses import loss_value
 from asyncopt_cli.problem.rows import Rows
 
@@ -18,7 +18,6 @@ from asyncopt_cli.problem.rows import Rows
 _BLOCK = 256
 # A team works through a large matrix in stretches, so that Ctrl-C never waits for a whole pass.
 _STRETCH = 20_000_000
-_NEAR = 2**19  # the length of a vector that stays in cache
 _NONE = np.empty(0)
 
 
@@ -36,12 +35,7 @@ class Pass(NamedTuple):
 def _pass(rows: Rows, first: int, last: int, job: Pass, out: Floats) -> None:
     x, each, weights = job.x, job.each, job.weights
     for i in range(first, last):
-        if max(len(x), len(out)) > _NEAR and i + 2 < last:
-            later = rows.row(i + 2)
-            for k in later.span():
-                j = later.entry(k)[0]
-                atomics.prefetch(x, j if len(x) else 0)
-                atomics.prefetch_to_write(out, j if len(out) else 0)
+        look_ahead(rows, i, last, x, out)
         row = rows.row(i)
         if len(x):
             margin = row.times(x)
@@ -78,7 +72,7 @@ def scatter(rows: Rows, d: int, team: Team, job: Callable[[int, int, Floats], No
                 total += other[first:last]
             total /= len(rows.labels)
 
-    team.split(average, d, most=d // _NEAR + 1)
+    team.split(average, d, most=d // NEAR + 1)
     return sums[0]
 
 

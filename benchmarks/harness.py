@@ -1,0 +1,45 @@
+"""What the solver benchmarks share: their datasets, and timing that survives a noisy machine."""
+
+import statistics
+from collections.abc import Callable, Iterable, Mapping
+
+from scipy import sparse
+
+from asyncopt_cli.data.dataset import Dataset
+from asyncopt_cli.data.load import load
+from asyncopt_cli.data.source import Source
+from asyncopt_cli.machine import cpu_name, usable_cores
+
+# Generated. RCV1's shape is at full size; the others are cut to 69M and 88M nonzeros.
+LARGE = {"rcv1-like": None, "url-like": 600_000, "kdd2010-like": 3_000_000}
+
+
+def large(name: str) -> Dataset:
+    return load(Source(name, rows=LARGE[name]))
+
+
+def as_scipy(data: Dataset) -> sparse.csr_matrix:
+    """A copy in memory with 32-bit indices, as scikit-learn's reader returns it."""
+    arrays = (data.values.copy(), data.indices.astype("int32"), data.indptr.astype("int32"))
+    return sparse.csr_matrix(arrays, shape=(data.n, data.d))
+
+
+def medians(contenders: Mapping[str, Callable[[], float]], repeats: int) -> dict[str, float]:
+    """Call the contenders in turn, again and again, and take the median of what each returns."""
+    results: dict[str, list[float]] = {name: [] for name in contenders}
+    for _ in range(repeats):
+        for name, measure in contenders.items():
+            results[name].append(measure())
+    return {name: statistics.median(values) for name, values in results.items()}
+
+
+def table(header: Iterable[str]) -> None:
+    """Start a Markdown table, under the name of the machine."""
+    names = list(header)
+    print(f"\n{cpu_name()}, {usable_cores()} cores\n")
+    table_row(names)
+    table_row(["---"] * len(names))
+
+
+def table_row(cells: Iterable[object]) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)

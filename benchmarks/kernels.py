@@ -1,0 +1,93 @@
+"""The cost of an ASAGA epoch: against a textbook loop, with the overlap meters, and simulated.
+
+Usage: python benchmarks/kernels.py [DATASET ...]
+"""
+
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from harness import LARGE, as_scipy, large, medians, table, table_row
+
+from asyncopt_cli.data.arrays import from_arrays
+from asyncopt_cli.engines.settings import Settings
+from asyncopt_cli.lowlevel.team import Team
+from asyncopt_cli.methods.asaga import Asaga
+from asyncopt_cli.problem.problem import Problem
+
+REPEATS = 7
+
+
+@numba.njit
+def textbook_epoch(indptr, indices, values, b, D, x, mean, memory, step, l2):  # type: ignore[no-untyped-def]
+    """Sparse SAGA as one would first write it."""
+    n = len(b)
+    for _ in range(n):
+        i = np.random.randint(n)  # noqa: NPY002 (numba's own generator)
+        margin = 0.0
+        for k in range(indptr[i], indptr[i + 1]):
+            margin += values[k] * x[indices[k]]
+        derivative = -b[i] / (1.0 + np.exp(b[i] * margin))
+        change = derivative - memory[i]
+        memory[i] = derivative
+        for k in range(indptr[i], indptr[i + 1]):
+            j = indices[k]
+            x[j] -= step * (change * values[k] + D[j] * (mean[j] + l2 * x[j]))
+            mean[j] += change * values[k] / n
+
+
+def timed(job: Callable[[], object]) -> Callable[[], float]:
+    def measure() -> float:
+        began = time.perf_counter()
+        job()
+        return time.perf_counter() - began
+
+    job()  # compiles, and touches every page
+    return measure
+
+
+def epoch(problem: Problem, **choices: Any) -> Callable[[], float]:
+    settings = Asaga.resolve(problem, Settings(**choices))
+    solver = Asaga(problem, settings, Team(settings.cores if settings.engine == "threads" else 1))
+    return timed(lambda: solver.update(problem.n))
+
+
+def measure(name: str) -> dict[str, float]:
+    data = large(name)
+    X = as_scipy(data)
+    problem = Problem(from_arrays(X, np.array(data.labels)), l2=1 / data.n)
+    state = problem.expand(problem.D), np.zeros(data.d), np.zeros(data.d), np.zeros(data.n)
+    arguments = X.indptr, X.indices, X.data, problem.labels, *state, 1 / problem.Ls, problem.l2
+    contenders = {
+        "textbook loop": timed(lambda: textbook_epoch(*arguments)),
+        "plain, 1 core": epoch(problem, writes="plain"),
+        "plain, 1 core, shuffled": epoch(problem, writes="plain", sampling="shuffle"),
+        "buffered, 2 cores, shuffled": epoch(
+            problem, cores=2, writes="buffered", sampling="shuffle"
+        ),
+        "atomic, 1 core": epoch(problem),
+        "atomic, 2 cores": epoch(problem, cores=2),
+        "atomic, 2 cores, `overlap: off`": epoch(problem, cores=2, overlap="off"),
+        "atomic, 2 cores, `overlap: exact`": epoch(problem, cores=2, overlap="exact"),
+        "40 simulated cores": epoch(problem, cores=40, engine="simulated"),
+    }
+    return medians(contenders, REPEATS)
+
+
+RATIOS = {
+    "textbook over plain, 1 core": ("textbook loop", "plain, 1 core"),
+    "textbook over shuffled, 1 core": ("textbook loop", "plain, 1 core, shuffled"),
+    "simulated over plain, 1 core": ("40 simulated cores", "plain, 1 core"),
+    "counter over `overlap: off`": ("atomic, 2 cores", "atomic, 2 cores, `overlap: off`"),
+}
+
+if __name__ == "__main__":
+    results = {name: measure(name) for name in sys.argv[1:] or LARGE}
+    table(["seconds per epoch (generated data)", *results])
+    for kind in next(iter(results.values())):
+        table_row([kind, *(f"{seconds[kind]:.3f}" for seconds in results.values())])
+    for ratio, (over, under) in RATIOS.items():
+        table_row([ratio, *(f"{s[over] / s[under]:.2f}×" for s in results.values())])
