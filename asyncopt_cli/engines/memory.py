@@ -47,11 +47,10 @@ class Memory:
         plan = self.plan
         if plan is None or plan.hot == 0:
             return Atomic(self._cells) if self._atomic else self._plain, Unbuffered()
-        places = self._copies, self._stride
-        tiers = plan.bounds, plan.intervals, plan.shares, int(plan.intervals.argmax())
+        tiers = self._base, plan.bounds, plan.intervals, plan.shares, int(plan.intervals.argmax())
         ledger = np.zeros((self._workers + 1, 16), np.int64)
         lower, upper = map(float, self._box)
         return (
-            Buffered(self._plain, plan.hot, *places, self._atomic),
-            Buffers(self._cells, *places, self._base, *tiers, lower, upper, ledger),
+            Buffered(self._plain, plan.hot, self._copies, self._stride, self._atomic),
+            Buffers(self._cells, self._copies, self._stride, *tiers, lower, upper, ledger),
         )

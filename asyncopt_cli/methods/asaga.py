@@ -5,7 +5,7 @@ A row's gradient is a scalar times the row, so the memory is one scalar per row.
 """
 
 import math
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -60,7 +60,7 @@ class Asaga(LockFree):
     name = "asaga"
     label = "ASAGA"
     source = "leblond2018, Algorithm 2"
-    aliases = ("sparse-saga", "saga-sparse")
+    aliases: ClassVar[tuple[str, ...]] = ("sparse-saga", "saga-sparse")
 
     def prepare(self) -> Phases:
         self.memory = np.zeros(self.problem.n)

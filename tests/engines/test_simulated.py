@@ -95,7 +95,7 @@ def test_plain_writes_lose_updates_unless_there_is_one_core():
 @pytest.mark.parametrize("delay", [0, 1, 12])
 def test_a_fixed_delay_makes_every_read_that_old(delay):
     solver = count(simulation=Simulation(delay=delay))
-    assert (solver.phases.seen.T == np.maximum(np.arange(400) - delay, 0)).all()
+    assert (np.maximum(np.arange(400) - delay, 0) == solver.phases.seen.T).all()
     assert solver.overlap.largest == delay
 
 

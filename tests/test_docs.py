@@ -1,0 +1,64 @@
+"""The manual's examples, run as written."""
+
+import importlib.metadata
+import re
+import shlex
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from asyncopt_cli.commands.main import app
+from asyncopt_cli.errors import InputError
+from asyncopt_cli.methods import registry
+from asyncopt_cli.paths import checkout
+
+ROOT = checkout()
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
+
+
+def run_commands(block):
+    for line in block.splitlines():
+        result = CliRunner().invoke(app, shlex.split(line, comments=True)[1:])
+        assert result.exit_code == 0, (line, result.output)
+
+
+def test_the_new_method_page(tmp_path, monkeypatch):
+    page = "docs/new-method.md"
+    source = blocks(page, "python")[0]
+    assert len(source.splitlines()) < 80
+    (tmp_path / "sdca.py").write_text(source)
+    (tmp_path / "compare.yaml").write_text(blocks(page, "yaml")[0])
+    monkeypatch.chdir(tmp_path)
+    run_commands(blocks(page, "sh")[0])
+    runs = pd.read_parquet("results/compare/runs")
+    assert set(runs.status) == {"converged"}
+    assert set(runs[runs.algorithm == "sdca"].cores) == {1, 2, 16}
+    assert list((tmp_path / "results/compare/figures").glob("convergence*.png"))
+
+
+def test_a_package_can_announce_a_method(tmp_path, monkeypatch):
+    (tmp_path / "announced.py").write_text(blocks("docs/new-method.md", "python")[0])
+    info = tmp_path / "announced-1.0.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text("Name: announced\nVersion: 1.0\n")
+    (info / "entry_points.txt").write_text("[asyncopt.methods]\nsdca = announced:Sdca\n")
+    with pytest.raises(InputError, match="unknown algorithm"):
+        registry.lookup("sdca")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert importlib.metadata.version("announced") == "1.0"
+    assert registry.lookup("SDCA").label == "Dual-free SDCA"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#\s]*)(?:#([^)]*))?\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
