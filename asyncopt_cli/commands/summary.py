@@ -11,6 +11,7 @@ from asyncopt_cli.data.load import cost
 from asyncopt_cli.data.sizes import readable
 from asyncopt_cli.experiment import search
 from asyncopt_cli.experiment.cells import Cell
+from asyncopt_cli.experiment.claims import judge
 from asyncopt_cli.experiment.grid import expand
 from asyncopt_cli.experiment.loading import Experiment
 from asyncopt_cli.experiment.session import Protocol, Tally
@@ -105,7 +106,7 @@ def print_sweep(results: Results, folder: Path) -> None:
 
 
 def print_ending(tally: Tally, folder: Path) -> None:
-    """Advice and failures, each once, and then where the results are."""
+    """Advice and failures, each once, then where the results are, and the claims' verdicts."""
     runs = tally.results.runs
     noted = runs[(runs["message"] != "") & ~runs["dropped"]]
     for row in noted.drop_duplicates("message").to_dict("records"):
@@ -115,6 +116,8 @@ def print_ending(tally: Tally, folder: Path) -> None:
     counts = {"run": tally.ran, "already there": tally.reused, "failed": tally.failed}
     done = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
     say(f"\nResults: {folder} ({done})", console=out)
+    for verdict in judge(tally.results):
+        say(f"Claim {verdict.verdict}: {verdict.claim}. {verdict.evidence}", console=out)
 
 
 def _listing(values: list[Any]) -> str:

@@ -45,10 +45,15 @@ class _Run(NamedTuple):
         return bool(self.row["status"] == "budget" and limit and self.row["seconds"] >= limit)
 
 
-def _by_cell(results: Results) -> dict[str, _Run]:
+def _by_cell(results: Results) -> dict[object, _Run]:
     traces = dict(list(results.traces.groupby("run_id")))
+    none = results.traces[:0]
     rows = results.runs[results.runs["role"] == "measure"].to_dict("records")
-    return {row["cell"]: _Run(row, traces.get(row["run_id"], results.traces[:0])) for row in rows}
+    # The labels part two files of one name, and two searches over one method.
+    return {
+        (row["cell"], row["dataset"], row["label"]): _Run(row, traces.get(row["run_id"], none))
+        for row in rows
+    }
 
 
 def compare(stored: Results, fresh: Results) -> list[Finding]:

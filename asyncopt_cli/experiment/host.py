@@ -26,7 +26,7 @@ def real_cores(method: type[Method], engine: Engine, cores: int) -> int:
     """The threads or processes that work at once. A run with only one of them replays."""
     if engine == "simulated":
         return 1
-    return cores + (1 if engine == "mpi" else getattr(method, "extra_threads", 0))
+    return cores + (1 if engine == "mpi" else method.extra_threads)
 
 
 class Host(NamedTuple):

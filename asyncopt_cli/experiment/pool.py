@@ -28,7 +28,7 @@ from asyncopt_cli.problem.optimum import certified_optimum
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import LossName, Penalty
 
-_GRACE = 1.2  # seconds for a worker to hand in an interrupted run
+_GRACE = 1.0  # seconds for a worker to hand in an interrupted run
 
 # The state of a worker process.
 _working, _dismissed = threading.Event(), threading.Event()
@@ -102,9 +102,13 @@ class PoolExecutor(Executor):
         context = multiprocessing.get_context("spawn")
         collar, self._leash = context.Pipe(duplex=False)
         self._pool = ProcessPoolExecutor(processes, context, _start_worker, (collar,))
+        self._not_ours = set(multiprocessing.active_children())
 
-    def __exit__(self, *error: object) -> None:
+    def __exit__(self, kind: object = None, *error: object) -> None:
         self._leash.close()
+        if kind:  # one that is still starting up would not notice for seconds
+            for worker in set(multiprocessing.active_children()) - self._not_ours:
+                worker.kill()
         self._pool.shutdown(cancel_futures=True)
 
     def admit(self, jobs: Sequence[Job], problem: Problem) -> None:

@@ -84,11 +84,13 @@ def _opened(parcel: _Parcel) -> Solved:
         return _built[parcel.fingerprint]
 
 
-def _work(parcel: _Parcel, order: _Order) -> tuple[Outcome, Host]:
+def _work(parcel: _Parcel, order: _Order) -> tuple[Outcome, Host] | None:
     def watch(_: Checkpoint) -> None:
         if order.command in _abandoned:
             raise KeyboardInterrupt
 
+    if order.command in _abandoned:
+        return None
     method, solved = unpack(order.method), _opened(parcel)
     require_room(method, solved.problem, order.work)
     return perform(method, solved, order.work, watch), this_host()
@@ -115,6 +117,8 @@ class DaskExecutor(Executor):
         self._parcel: tuple[str, Any] = ("", None)  # a problem's fingerprint, and its future
 
     def __enter__(self) -> Self:
+        # Dask logs a traceback for a lost connection, which is reported here in a line.
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         try:
             self._client = distributed.Client(self.address, timeout=_CONNECT, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -191,12 +195,14 @@ class DaskExecutor(Executor):
         ):
             job = pending.pop(future)
             try:
-                outcome, host = future.result()
+                done = future.result()
             except distributed.KilledWorker:
                 message = "every worker that took this run died"
-                outcome, host = Outcome("failed", [], None, 0.0, message=message), self.host
+                done = Outcome("failed", [], None, 0.0, message=message), self.host
             except (CancelledError, OSError) as error:
+                log.debug("%s", error)
                 raise RunError(
-                    f"lost the cluster at {self.address} ({error}). Finished runs are kept"
+                    f"lost the cluster at {self.address}; finished runs are kept"
                 ) from None
-            yield job, outcome, host
+            if done:
+                yield job, done[0], done[1]

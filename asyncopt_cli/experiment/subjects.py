@@ -42,7 +42,7 @@ def telling_apart(described: Sequence[dict[str, Any]]) -> list[str]:
             values.setdefault(key, set()).add(_brief(value))
     varied = [key for key, seen in values.items() if len(seen) > 1]
     notes = (
-        ", ".join(f"{key}={_brief(keys[key])}" for key in varied if keys.get(key) is not None)
+        ", ".join(f"{key}={_brief(keys[key])}" for key in varied if keys.get(key) not in (None, ()))
         for keys in described
     )
     return [f" ({note})" if note else "" for note in notes]
@@ -78,7 +78,8 @@ def _source(dataset: DatasetSpec, folder: Path) -> Source:
     name, files = dataset.name, dataset.path or []
     if name and not files:
         known = None if os.path.isfile(_path(name, folder)) else canonical_name(name)
-        name, files = known, [] if known else [name]
+        files = [] if known else [name]
+        name = known
     for text in files:
         if not os.path.exists(_path(text, folder)):
             raise _missing(text, folder, () if dataset.path else known_names())

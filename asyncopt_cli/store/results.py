@@ -13,6 +13,7 @@ from asyncopt_cli.errors import InputError
 from asyncopt_cli.store import tables
 
 MANIFEST = "spec.json"
+_BATCH = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,10 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
+def _joined(parts: list[Any]) -> Any:
+    return pa.concat_tables(parts, promote_options="default").combine_chunks()
+
+
 def open_results(folder: Path | str) -> Results:
     """Read a folder, finished or not. Runs that its spec no longer names are left out."""
     folder = Path(folder)
@@ -96,8 +101,7 @@ def open_results(folder: Path | str) -> Results:
             continue
         for name, table in found.items():
             parts[name].append(table)
-    runs, traces, overlaps = (
-        pa.concat_tables(parts[name], promote_options="default").to_pandas()
-        for name in ("runs", "traces", "overlaps")
-    )
+            if len(parts[name]) > _BATCH:  # a table of one row takes 100 kB until it is joined
+                parts[name] = [_joined(parts[name])]
+    runs, traces, overlaps = (_joined(parts[n]).to_pandas() for n in ("runs", "traces", "overlaps"))
     return Results(manifest["name"], manifest["spec"], runs, traces, overlaps, manifest["protocol"])

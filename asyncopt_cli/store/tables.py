@@ -1,7 +1,7 @@
 """The tables of a result folder: their schemas, their format version, and safe file access."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -72,16 +72,19 @@ def encode(table: Any) -> bytes:
     """An Arrow table as the bytes of a parquet file that names its format version."""
     sink = pa.BufferOutputStream()
     stamped = table.replace_schema_metadata(_METADATA)
-    pq.write_table(stamped, sink, use_dictionary=["run_id"], write_statistics=False)
+    pq.write_table(
+        stamped, sink, use_dictionary=["run_id"], write_statistics=False, write_page_checksum=True
+    )
     return bytes(sink.getvalue())
 
 
-def read(path: Path, columns: Iterable[str] | None = None) -> Any:
+def read(path: Path) -> Any:
     """A file's Arrow table, or None where the file is missing or damaged."""
     try:
-        file = pq.ParquetFile(pa.BufferReader(path.read_bytes()))
+        content = pa.BufferReader(path.read_bytes())
+        file = pq.ParquetFile(content, pre_buffer=False, page_checksum_verification=True)
         require_readable(int((file.metadata.metadata or {}).get(VERSION_KEY, 0)), path)
-        return file.read(columns and list(columns), use_threads=False)
+        return file.read(use_threads=False)
     except PermissionError:
         raise
     except (OSError, pa.ArrowException):

@@ -5,7 +5,7 @@ algorithm:
   - kromagnon
   - ahsvrg
   - acc-svrg
-  - {name: hogwild, stop: {epochs: 20}}
+  - {name: hogwild, stop: {epochs: 100}}
 cores: [1, 2]
 seeds: [0, 1, 2]
 stop: {suboptimality: 1e-10, epochs: 200, seconds: null}

@@ -1,4 +1,6 @@
 import inspect
+import re
+import shlex
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -12,6 +14,7 @@ from asyncopt_cli.methods import hogwild
 from asyncopt_cli.methods.registry import builtin
 from asyncopt_cli.store import tables
 
+ROOT = Path(__file__).resolve().parents[2]
 CHECK = ("check", "spec.yaml", "--against", "reference")
 
 
@@ -102,6 +105,7 @@ def test_a_false_claim_fails_and_junit_says_so(project, stored):
     project.spec(claims=[true, {"claim": "it <stalls>", "kind": "stalls", "value": 1e-3}])
     printed = project(*CHECK, "--junit", "out/check.xml", status=1).stdout
     assert "FAILED (claim) it <stalls>" in printed
+    assert "Claim not reproduced: it <stalls>" in project("run", "spec.yaml").stdout
     suite = ElementTree.parse("out/check.xml").find("testsuite")
     assert (suite.get("tests"), suite.get("failures")) == ("3", "1")
     assert [case.get("name") for case in suite if len(case)] == ["it <stalls>"]
@@ -145,7 +149,17 @@ def test_with_no_arguments_it_checks_every_reference(project):
     assert project("check").stdout.count("1 passed") == 2
 
 
+def test_the_manuals_example(project):
+    manual = (ROOT / "docs/checking.md").read_text()
+    spec, commands = re.findall(r"```\w+\n(.*?)```", manual, re.S)
+    Path("guard.yaml").write_text(spec)
+    for command in commands.splitlines():
+        project(*shlex.split(command, comments=True)[1:])
+    suite = ElementTree.parse("check.xml").find("testsuite")
+    assert (suite.get("tests"), suite.get("failures")) == ("3", "0")
+
+
 def test_the_committed_references_cover_every_method():
-    specs = (Path(__file__).resolve().parents[2] / "results/reference").glob("*.yaml")
+    specs = ROOT.glob("results/reference/*.yaml")
     cells = (cell for spec in specs for own in expand(load_spec(spec)) for cell in own)
     assert {cell.method.name for cell in cells} == set(builtin())
