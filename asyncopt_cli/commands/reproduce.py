@@ -70,7 +70,8 @@ def _print_plan(tasks: "list[Task]") -> None:
     from asyncopt_cli.experiment.session import count_runs
     from asyncopt_cli.experiment.subjects import subjects
 
-    rows, downloads, total = [], {}, 0
+    rows, total = [], 0
+    downloads: dict[str, int] = {}
     for task in tasks:
         costs = {subject.label: cost(subject.source) for _, subject in subjects(task.experiment)}
         downloads |= {

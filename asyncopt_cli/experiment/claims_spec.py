@@ -20,13 +20,17 @@ class ClaimSpec(Reading):
 
     claim: str = Field(description="The statement, in words.")
     kind: Literal["reaches", "stalls", "ratio", "trend"]
-    measure: Measure | None = Field(None, description="For reaches and stalls: suboptimality.")
-    value: Positive | None = Field(None, description="What is reached, or stalled above.")
-    of: Selection | None = Field(None, description="The runs in a ratio's numerator.")
-    to: Selection | None = Field(None, description="The runs in its denominator.")
-    over: str | None = Field(None, description="The column along which a trend runs.")
+    measure: Measure | None = Field(
+        default=None, description="For reaches and stalls: suboptimality."
+    )
+    value: Positive | None = Field(default=None, description="What is reached, or stalled above.")
+    of: Selection | None = Field(default=None, description="The runs in a ratio's numerator.")
+    to: Selection | None = Field(default=None, description="The runs in its denominator.")
+    over: str | None = Field(default=None, description="The column along which a trend runs.")
     direction: Literal["rising", "falling"] | None = None
-    at_least: FiniteFloat | None = Field(None, description="Bounds a ratio or a log-log slope.")
+    at_least: FiniteFloat | None = Field(
+        default=None, description="Bounds a ratio or a log-log slope."
+    )
     at_most: FiniteFloat | None = None
 
     @model_validator(mode="after")

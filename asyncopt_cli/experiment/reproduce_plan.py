@@ -55,7 +55,7 @@ def choose(name: str | None, numbers: list[int]) -> dict[Paper, list[int]]:
 
 def own_files(assignments: list[str]) -> dict[str, Path]:
     """`NAME=PATH` texts as a map from a dataset's name to the file that replaces it."""
-    files = {}
+    files: dict[str, Path] = {}
     for assignment in assignments:
         name, _, text = assignment.partition("=")
         if not text:

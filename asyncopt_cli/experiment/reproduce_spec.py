@@ -10,9 +10,11 @@ from asyncopt_cli.figures.spec import Strict
 class Quick(Strict):
     """The cut of the protocol that `asyncopt reproduce --scale quick` runs."""
 
-    rows: int | dict[str, int] | None = Field(None, description="For all datasets, or by name.")
-    set: dict[str, Any] = Field({}, description="Keys to replace, as with --set.")
-    departures: list[str] = Field([], description="What those keys change, in words.")
+    rows: int | dict[str, int] | None = Field(
+        default=None, description="For all datasets, or by name."
+    )
+    set: dict[str, Any] = Field(default={}, description="Keys to replace, as with --set.")
+    departures: list[str] = Field(default=[], description="What those keys change, in words.")
 
 
 class PaperNotes(Strict):
@@ -20,5 +22,5 @@ class PaperNotes(Strict):
 
     title: str
     says: str = Field(description="The paper's finding.")
-    departures: list[str] = Field([], description="Where this spec differs from the paper.")
+    departures: list[str] = Field(default=[], description="Where this spec differs from the paper.")
     quick: Quick = Quick()

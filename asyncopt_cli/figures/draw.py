@@ -169,7 +169,7 @@ def draw_figures(
     x: str | None = None,
 ) -> list[Path]:
     """As `drawings`, giving the images' paths, and a table's CSV. Gaps go to the log."""
-    paths = []
+    paths: list[Path] = []
     for drawing in drawings(results, folder, formats, kind, x):
         if not drawing.files:
             logging.getLogger("asyncopt").warning("%s: %s", drawing.name, drawing.notes)

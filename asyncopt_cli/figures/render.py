@@ -13,7 +13,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from asyncopt_cli.figures import style, wording
 from asyncopt_cli.figures.chart import Chart, Panel, Series
@@ -36,9 +36,10 @@ def _literal(text: str, width: int = 200) -> str:
 
 
 def _looks(chart: Chart, figure: Sequence[Chart]) -> dict[str, Look]:
-    """A line looks the same in all of a figure's charts that have its shape."""
-    alike = (series for other in figure if other.shape == chart.shape for series in other.series)
-    methods = {series.label: series.algorithm for series in alike}
+    """Where another chart of the figure has all of this one's lines, they look the same in both."""
+    own = {series.label for series in chart.series}
+    families = ({series.label: series.algorithm for series in other.series} for other in figure)
+    methods = max((family for family in families if own <= family.keys()), key=len)
     looks = {}
     for label, algorithm in methods.items():
         family = [other for other in methods if methods[other] == algorithm]
@@ -97,8 +98,8 @@ def _draw_series(axes: Axes, chart: Chart, series: Series, look: Look, place: fl
         axes.plot(x, y, color=look.colour, linestyle=look.dashes)
         for hollow in (False, True):
             chosen = ((points["engine"] == "simulated") == hollow).to_numpy()
-            marks = _line_style(look, hollow) | {"linestyle": "none", "markersize": 7 - 4 * place}
-            axes.plot(x[chosen], y[chosen], **marks)
+            marks = _line_style(look._replace(dashes="none"), hollow)
+            axes.plot(x[chosen], y[chosen], markersize=7 - 4 * place, **marks)
         crowded = points["oversubscribed"].to_numpy(bool)
         axes.plot(x[crowded], y[crowded], "x", color=style.MUTED, markersize=8)
         if (missed := np.isnan(y)).any():
@@ -139,16 +140,16 @@ def _ticks(axes: Axes, chart: Chart, x: pd.Series) -> None:
     """Plain numbers on short log axes, and whole ones for counts."""
     plain = FuncFormatter(lambda value, _: wording.number(float(value)))
     if chart.shape == "points" and chart.xscale == "linear" and pd.api.types.is_integer_dtype(x):
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
     for axis in (axes.xaxis, axes.yaxis):
         low, high = axis.get_view_interval()
         if axis.get_scale() == "log" and high < 100 * low:
             axis.set_major_formatter(plain)
             axis.set_minor_formatter(NullFormatter())
-            steps = (1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 4, 5, 6, 8)
-            powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-            ticks = [s * 10.0**p for p in powers for s in steps if low <= s * 10.0**p <= high]
-            axis.set_ticks(ticks if len(ticks) > 1 else np.linspace(low, high, 5)[1:-1])
+            wide = high > 6 * low
+            axis.set_major_locator(
+                LogLocator(subs=(1, 2, 5)) if wide else MaxNLocator(5, steps=[1, 2, 5, 10])
+            )
 
 
 def _draw_chart(
@@ -202,7 +203,7 @@ def _compose(charts: Sequence[Chart], title: str, footnote: str, columns: int | 
 
     height = sum(heights) + margins + _LINE * _legend_rows(legends[0], width) * shared
     figure = Figure((width, height), layout="constrained")
-    body = figure.subfigures()
+    body = figure.add_subfigure(figure.add_gridspec()[0])
     areas = body.subfigures(len(rows), across, squeeze=False, height_ratios=heights)
     for i, chart in enumerate(charts):
         _draw_chart(areas.flat[i], chart, looks[i], panel_columns, width / across)

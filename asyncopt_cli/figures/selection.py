@@ -88,9 +88,9 @@ def matching(runs: pd.DataFrame, name: str, wanted: Value) -> pd.Series:
         if not isinstance(wanted, str):
             return pd.Series(np.isclose(values, wanted, rtol=1e-9, atol=0), runs.index)
         if limit := re.fullmatch(r"up to (\d+)", wanted):
-            return values == values[values <= int(limit[1])].max()
+            return values.eq(values[values <= int(limit[1])].max())
     texts = (runs["step_text"] if name == "step_size" else values).map(_spelling).astype(str)
-    found = texts == _spelling(wanted)
+    found: pd.Series = texts == _spelling(wanted)
     if name == "algorithm":
         found |= runs["method_label"].map(_spelling) == _spelling(wanted)
     if name == "label":  # whatever options follow it
@@ -157,4 +157,4 @@ def counterparts(point: pd.Series, others: pd.DataFrame, named: set[str]) -> pd.
         if not any(varies_with(factor, name) for name in named):
             others = others[others[factor] == point[factor]]
     alike = (others[CONFIGURATION] == point[CONFIGURATION]).sum(axis=1)
-    return others[alike == alike.max()]
+    return others[alike.eq(alike.max())]

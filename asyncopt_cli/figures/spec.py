@@ -62,9 +62,13 @@ class Target(Strict):
 class Reading(Strict):
     """Which runs to look at, and where along them."""
 
-    where: Selection = Field({}, description="Keep the runs whose columns have these values.")
-    target: Target | None = Field(None, description="Default: each run's own target.")
-    epoch: Positive | None = Field(None, description="Read an error here and not at the end.")
+    where: Selection = Field(
+        default={}, description="Keep the runs whose columns have these values."
+    )
+    target: Target | None = Field(default=None, description="Default: each run's own target.")
+    epoch: Positive | None = Field(
+        default=None, description="Read an error here and not at the end."
+    )
 
 
 class Plot(Reading):
@@ -72,17 +76,21 @@ class Plot(Reading):
 
     kind: Kind | None = None
     x: str | None = Field(
-        None, description="seconds, epochs or iterations for convergence; a column for cost, table."
+        default=None,
+        description="seconds, epochs or iterations for convergence; a column for cost, table.",
     )
     y: Measure | None = None
-    panels: Names | None = Field(None, description="Default: the dataset and the problem.")
+    panels: Names | None = Field(default=None, description="Default: the dataset and the problem.")
     title: str | None = None
     xscale: Literal["linear", "log"] | None = None
     yscale: Literal["linear", "log"] | None = None
-    band: Literal["range", "std", "none"] = Field("range", description="The spread over seeds.")
-    steps: Literal["all", "best"] = Field("all", description="Which step sizes to draw.")
+    band: Literal["range", "std", "none"] = Field(
+        default="range", description="The spread over seeds."
+    )
+    steps: Literal["all", "best"] = Field(default="all", description="Which step sizes to draw.")
     relative_to: Selection | None = Field(
-        None, description="For cost: draw the gain over these runs, which is their y over ours."
+        default=None,
+        description="For cost: draw the gain over these runs, which is their y over ours.",
     )
 
     @model_validator(mode="after")
@@ -108,9 +116,9 @@ class Plot(Reading):
 class FigureSpec(Plot):
     """One file: a plot, or several as `parts`, which inherit the keys set beside them."""
 
-    name: str | None = Field(None, description="The file's stem. Default: the kind.")
+    name: str | None = Field(default=None, description="The file's stem. Default: the kind.")
     parts: list[Plot] = []
-    columns: int | None = Field(None, ge=1, le=8, description="Panels side by side.")
+    columns: int | None = Field(default=None, ge=1, le=8, description="Panels side by side.")
 
     @model_validator(mode="after")
     def _drawable(self) -> Self:
