@@ -61,7 +61,7 @@ claims:
     of: {algorithm: iag}
     to: {label: ADSAGA}
     over: cores
-    at_least: 0
+    direction: rising
   - claim: With shifted work times, it still beats IAG
     kind: ratio
     measure: iterations

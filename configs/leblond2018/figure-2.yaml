@@ -55,4 +55,6 @@ paper:
     - The paper does not say which subset of RCV1 it uses. This is the training file.
     - It gives no steps for this figure. They come from its grid for Figure 3, fastest to 1e-5.
   quick:
-    rows: 2000
+    rows: {rcv1-train: 2000, real-sim: 2000, covtype: 1000}
+    set: {stop.epochs: 400}
+    departures: [Runs may take 400 epochs in place of 100.]

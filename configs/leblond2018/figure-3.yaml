@@ -58,6 +58,6 @@ paper:
     - Each step is searched on one core and kept for all. The paper found it hardly changed.
     - The row of speedups in iterations is added. The paper describes them in §6.6.
   quick:
-    rows: 5000
-    set: {cores: [1, 2, 10, 20, 30, 40], seeds: 0}
-    departures: [One seed in place of three.]
+    rows: 2000
+    set: {cores: [1, 2, 10, 20, 30, 40], seeds: 0, stop.epochs: 300}
+    departures: ["Runs may take 300 epochs in place of 100, with one seed in place of three."]

@@ -50,6 +50,6 @@ paper:
     - The speedup is held against the paper's own figure for sparse data, which is not rerun here.
     - The panel of speedups in iterations is added. The paper describes them in §6.6.
   quick:
-    rows: 5000
-    set: {seeds: 0}
-    departures: [One seed in place of three.]
+    rows: 1000
+    set: {seeds: 0, stop.epochs: 400}
+    departures: ["Runs may take 400 epochs in place of 100, with one seed in place of three."]

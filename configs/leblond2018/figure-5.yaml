@@ -31,4 +31,6 @@ paper:
   departures:
     - Each step is searched on one core and kept for ten.
   quick:
-    rows: 5000
+    rows: {rcv1: 2000, url: 2000, covtype: 1000}
+    set: {stop.epochs: 400}
+    departures: [Runs may take 400 epochs in place of 100.]

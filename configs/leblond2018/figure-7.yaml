@@ -40,4 +40,6 @@ paper:
     - The paper gives no core count or step. These are 2 and 10 cores, at the step fastest to 1e-3.
     - Machine precision is taken as 1e-13, the accuracy to which the optimum is certified.
   quick:
-    rows: 20000
+    rows: 10000
+    set: {stop.epochs: 60}
+    departures: [Runs end after 60 epochs.]

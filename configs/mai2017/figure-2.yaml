@@ -2,15 +2,16 @@
 name: mai2017-figure-2
 dataset: rcv1-train
 problem: {loss: squared, l2: 1/n}
-algorithm: {name: icd, batch: 5000, max_delay: 5}
+algorithm:  # a smaller step takes longer to come down to its floor
+  - {name: icd, batch: 5000, max_delay: 5, step_size: 1, stop: {epochs: 250}}
+  - {name: icd, batch: 5000, max_delay: 5, step_size: 5, stop: {epochs: 80}}
+  - {name: icd, batch: 5000, max_delay: 5, step_size: 10, stop: {epochs: 40}}
 engine: auto
 cores: 4
-step_size: [1, 5, 10]
-search: false
-stop: {suboptimality: null, epochs: 100}
+stop: {suboptimality: null}
 
 figures:
-  - {name: figure-2, kind: convergence, x: epochs, y: distance}
+  - {name: figure-2, kind: convergence, x: epochs, y: distance, xscale: log}
 
 claims:
   - claim: A larger step is faster at first
@@ -31,6 +32,7 @@ paper:
     With a larger step the iterates reach their error ball sooner, and then fluctuate more widely.
   departures:
     - A coordinate that comes twice in a batch is dropped. The paper does not say what happens.
-    - The text gives no run length. Speed is judged after one epoch, and the floor after the last.
+    - On simulated cores the master keeps up, so delays stay near 1, well inside the bound of 5.
+    - The text gives no run length. Speed is judged after one epoch, and the floor at the end.
   quick:
     rows: 2000

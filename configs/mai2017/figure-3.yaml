@@ -33,6 +33,9 @@ paper:
   says: With the delay bounded by 5, convergence by epoch is nearly identical for any number of threads.
   departures:
     - A coordinate that comes twice in a batch is dropped. The paper does not say what happens.
+    - On simulated cores the master keeps up, so delays stay near 1, well inside the bound of 5.
     - The text gives neither the thread counts nor the run length. These are chosen.
   quick:
     rows: 2000
+    set: {stop.epochs: 10}
+    departures: [Ten epochs in place of twenty.]

@@ -26,8 +26,10 @@ paper:
     proportion to the batch size.
   departures:
     - A coordinate that comes twice in a batch is dropped. The paper does not say what happens.
+    - On simulated cores the master keeps up, so delays stay near 1, well inside the bound of 5.
     - The text gives neither the batch sizes nor the steps. Each batch gets its fastest step.
   quick:
     rows: 2000
     set: {stop.suboptimality: 1e-2, stop.epochs: 30}
-    departures: ["The target is 1e-2, since the small steps that reach 1e-4 take hundreds of epochs."]
+    departures:
+      - The target is 1e-2, since the small steps that reach 1e-4 take hundreds of epochs.

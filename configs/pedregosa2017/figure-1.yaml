@@ -63,6 +63,6 @@ paper:
     - The l1 weight is solved for from the share of nonzeros, not copied from Appendix F.4.
     - The L of the step 1/(2L) is taken as Ls, which fits the paper's Table 1.
   quick:
-    rows: 10000
-    set: {cores: [1, 2, 10, 20], stop.epochs: 500}
-    departures: ["Runs end after 500 epochs, and 4 cores are left out."]
+    rows: 1000
+    set: {cores: [1, 2, 10, 20], stop.epochs: 1500}
+    departures: ["Runs end after 1,500 epochs, and 4 cores are left out."]

@@ -30,6 +30,6 @@ paper:
     - FISTA is the ideal line, since its iterates do not depend on the cores.
     - The l1 weight and L are as in Figure 1.
   quick:
-    rows: 10000
-    set: {stop.epochs: 500}
-    departures: [Runs end after 500 epochs.]
+    rows: 1000
+    set: {stop.epochs: 1500}
+    departures: ["Runs end after 1,500 epochs."]
