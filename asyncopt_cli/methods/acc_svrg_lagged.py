@@ -76,7 +76,7 @@ class AccSvrgLagged(LaggedRounds):
         self.rounds_per_restart = math.ceil(2 * self.option("omega") * root)
         self.z, self._snapshots = self.snapshot.copy(), np.zeros(self.problem.d)
         # On y, on the dense part `gradient + l2 y`, and on the sum.
-        idle = [[0, -phi, 0], [0, -phi * l2, 0], [1, 0, 0]]
+        idle: list[list[float]] = [[0, -phi, 0], [0, -phi * l2, 0], [1, 0, 0]]
         return Update(self.table, powers(idle, [(0, 1), (2, 0), (2, 1)]), self.at_snapshot, phi, l2)
 
     def begin_round(self, gradient: Floats) -> None:

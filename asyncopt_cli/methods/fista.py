@@ -6,7 +6,8 @@ also tests the step just made: an iteration is one pass, and so is each rejected
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,11 @@ from asyncopt_cli.arrays import Floats
 from asyncopt_cli.engines.settings import Settings
 from asyncopt_cli.lowlevel.jit import inline, kernel
 from asyncopt_cli.lowlevel.team import Team
-from asyncopt_cli.methods.base import Method
+from asyncopt_cli.methods.base import Method, Option
 from asyncopt_cli.methods.proximal import Descent, block_bounds, descent
 from asyncopt_cli.problem import passes
 from asyncopt_cli.problem.curvature import largest_curvature
+from asyncopt_cli.problem.lookahead import look_ahead
 from asyncopt_cli.problem.losses import SQUARED
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.rows import Row, Rows
@@ -37,17 +39,21 @@ class State(NamedTuple):
 @kernel
 def _propose(
     now: State, new: State, gradient: Floats, rule: Descent, momentum: float, first: int, last: int
-) -> float:
-    """The proximal step from y, and the next y. Returns the step's squared length."""
+) -> tuple[float, float]:
+    """The proximal step from y, and the next y.
+
+    Returns the step's squared length, and its inner product with the whole move of x.
+    """
     features = range(np.uintp(first), np.uintp(last))
     for j in features:
         new.x[j] = now.y[j]
     rule.move(new.x, gradient, first, last)
-    length = 0.0
+    length = agreement = 0.0
     for j in features:
         length += (new.x[j] - now.y[j]) ** 2
+        agreement += (new.x[j] - now.y[j]) * (new.x[j] - now.x[j])
         new.y[j] = new.x[j] + momentum * (new.x[j] - now.x[j])
-    return length
+    return length, agreement
 
 
 @inline
@@ -66,6 +72,7 @@ def _pass(
     """Add up the gradient at the new y. Returns the losses' rise, at the new x, above tangents."""
     rise = 0.0
     for i in range(first, last):
+        look_ahead(rows, i, last, new.y, out)
         row = rows.row(i)
         new.y_margins[i] = margin = row.times(new.y)
         new.derivatives[i] = row.derivative(margin)
@@ -82,6 +89,11 @@ class Fista(Method):
     source = "pedregosa2017, section 4"
     penalties = ("none", "l1", "group-lasso", "box")
     sampling = ()
+    options: ClassVar[Mapping[str, Option]] = {
+        "restart": Option(
+            bool, False, "drop the momentum when it opposes the step; not in the paper"
+        )
+    }
 
     def __init__(self, problem: Problem, settings: Settings, team: Team) -> None:
         super().__init__(problem, settings, team)
@@ -106,13 +118,14 @@ class Fista(Method):
         t = (1 + math.sqrt(1 + 4 * self.t**2)) / 2
         momentum, bounds = (self.t - 1) / t, self._bounds
         shared = self._now, self._new, self.gradient, descent(self.problem, self.step), momentum
-        length = sum(
-            self.team.run(lambda w: _propose(*shared, *bounds[w : w + 2]), len(bounds) - 1)
-        )
+        parts = self.team.run(lambda w: _propose(*shared, *bounds[w : w + 2]), len(bounds) - 1)
+        length, agreement = map(sum, zip(*parts, strict=True))
         gradient, rise = self._pass(momentum)
         if rise + self.problem.l2 / 2 * length <= length / (2 * self.step) < math.inf:
             self._now, self._new, self.gradient, self.t = self._new, self._now, gradient, t
             self.iteration += 1
+            if agreement < 0 and self.option("restart"):  # O'Donoghue and Candès (2015)
+                self.t = 1.0
         else:
             self.step /= 2
             self.backtracks += 1
@@ -133,8 +146,8 @@ class Fista(Method):
 
     @classmethod
     def auto_step(cls, problem: Problem, settings: Settings) -> float:
-        """A little beyond the worst curvature, which few steps meet: backtracking only shortens."""
-        return (2 if problem.loss == "logistic" else 1) / largest_curvature(problem)
+        """Backtracking only shortens, and the logistic loss seldom has its worst curvature."""
+        return (8 if problem.loss == "logistic" else 1) / largest_curvature(problem)
 
     @classmethod
     def memory_needed(cls, problem: Problem, settings: Settings) -> int:

@@ -164,10 +164,10 @@ class Icd(Method):
 
     @classmethod
     def auto_step(cls, problem: Problem, settings: Settings) -> float:
-        """A tenth of Hogwild's reach per row, safe on the longest row and at the longest delay."""
+        """As far in an epoch as Hogwild goes, unless the longest row or delay forbids it."""
         batch, max_delay = _limits(problem, settings)
         entries = max(_row_lengths(problem)[1], 10 * problem.nnz / problem.n)
-        together = 0.5 / ((max_delay + 1) * largest_curvature(problem))
+        together = 1 / ((max_delay + 1) * largest_curvature(problem))
         return min(batch / (entries * problem.Ls), together)
 
     @classmethod

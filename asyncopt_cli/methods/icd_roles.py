@@ -105,7 +105,7 @@ class Master(NamedTuple):
 
 @kernel
 def serve(master: Master, queue: Rings, finished: Ints) -> None:
-    """The master's thread: keep popping, until the workers have finished and the rings are empty."""
+    """The master's thread: pop until the workers have finished and the rings are empty."""
     while True:
         last_sweep = atomics.acquire(finished, 0)
         for worker in range(len(queue.messages)):

@@ -83,7 +83,7 @@ class Katyusha(LaggedRounds):
         z_step, y_step = alpha / (1 + alpha * l2), 1 / (3 * L + l2)
         self._total_weight = -math.expm1(-self.m * math.log1p(alpha * l2)) / (z_step * l2)
         from_z, from_y = (1 - y_step * l2) * tau1, (1 - y_step * l2) * tau3
-        idle = [  # on z, y, the sum and the gradient
+        idle: list[list[float]] = [  # on z, y, the sum and the gradient
             [-z_step * l2, 0, 0, -z_step],
             [from_z, from_y - 1, 0, -y_step],
             [from_z, from_y, -z_step * l2, -y_step],

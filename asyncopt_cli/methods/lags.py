@@ -9,6 +9,7 @@ cache, and most lags have one digit.
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.lowlevel.jit import compiled, inline, kernel
@@ -30,11 +31,12 @@ class Powers(NamedTuple):
         return self.entries[np.uintp(index * self.width + which)]  # type: ignore[no-any-return]
 
 
-def powers(idle: list[list[float]], wanted: list[tuple[int, int]]) -> Powers:
+def powers(idle: ArrayLike, wanted: list[tuple[int, int]]) -> Powers:
     """Tabulate a missed update, which adds `idle @ state` to a feature's state.
 
     Leaving out the identity keeps the digits of a decay such as `1 - 1e-12`.
     """
+    rows, columns = np.transpose(wanted)
     unit, tables = np.array(idle, np.float64), []
     with np.errstate(all="ignore"):
         for _ in range(_PLACES):
@@ -42,7 +44,7 @@ def powers(idle: list[list[float]], wanted: list[tuple[int, int]]) -> Powers:
             for _ in range(_BITS):
                 table = np.concatenate([table, table + unit + table @ unit])
                 unit = 2 * unit + unit @ unit
-            tables.append(table[:, *zip(*wanted, strict=True)])
+            tables.append(table[:, rows, columns])
     return Powers(np.ravel(tables), len(wanted))
 
 

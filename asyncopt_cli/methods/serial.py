@@ -98,7 +98,7 @@ class Serial(Method):
         return max(math.ceil((epoch - self.epoch) * self.problem.n - 1e-6), 0)
 
     def visit(self, count: int) -> int:
-        """Apply the update to the next `count` rows. Returns how many, which is fewer after a stop."""
+        """Update on the next `count` rows. Returns how many, which is fewer after a stop."""
         start = self.visits
         arguments = self._work, self.table, start, start + count, self.team.stop, self._queue
         self.iteration = self.visits = self.team.run(lambda _: _work(*arguments))[0]

@@ -88,8 +88,8 @@ class Envelope:
             )
             return (group_sums(here * here, starts) > edge) & ~stays
         if penalty.l1:
-            return (np.abs(here) == penalty.l1) & (here != there)
-        return (there != 0) & (here * there <= 0)
+            return np.asarray((np.abs(here) == penalty.l1) & (here != there))
+        return np.asarray((there != 0) & (here * there <= 0))
 
     def spring(self, x: Floats, p: Floats) -> Floats:
         """The gradient at x of the quadratic piece that catches a feature on its way along p."""

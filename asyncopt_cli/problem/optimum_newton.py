@@ -43,6 +43,7 @@ class Solution(NamedTuple):
 class _Candidate(NamedTuple):
     x: Floats
     at_x: LossGradient
+    value: float
     gap: float
     residual: Floats  # the objective's smallest subgradient
     error: float  # its norm, free of the scale of the columns and of the labels
@@ -66,13 +67,13 @@ class Newton:
         # By Cauchy-Schwarz, no entry of the first gradient is larger than this.
         self.scale = np.sqrt(self.bound / problem.curvature * np.square(derivatives).mean())
         self.scale = np.maximum(self.scale, 1e-200)
+        self.caution = 0.1  # Levenberg and Marquardt's damping, over the relative gradient
 
     def _derivatives(self, margins: Floats) -> Floats:
         labels = self.problem.labels
         if self.problem.loss == "squared":
-            return margins - labels
-        derivatives: Floats = -labels * special.expit(-labels * margins)
-        return derivatives
+            return np.asarray(margins - labels)
+        return np.asarray(-labels * special.expit(-labels * margins))
 
     def _size(self, gradient: Floats) -> float:
         return float(np.linalg.norm(gradient / self.scale))
@@ -84,8 +85,8 @@ class Newton:
     def _judge(self, x: Floats) -> _Candidate:
         at_x = self.problem.loss_gradient(x, self.team)
         residual = self._residual(x, at_x.gradient)
-        _, gap = gap_from_gradient(self.problem, x, at_x, self.team)
-        return _Candidate(x, at_x, gap, residual, self._size(residual))
+        value, gap = gap_from_gradient(self.problem, x, at_x, self.team)
+        return _Candidate(x, at_x, value, gap, residual, self._size(residual))
 
     def minimise(self, start: Floats, accuracy: float = 0.0) -> _Candidate:
         """Go on until the relative gradient is below `accuracy`, or is lost in rounding."""
@@ -115,18 +116,24 @@ class Newton:
                 gradient += envelope.gradient(x) - pull
             self.hessian.move_to(at_x.derivatives)
             x, length = self._step(x, gradient, envelope)
+            self.caution = min(
+                self.caution * (0.3 if length > 0.9 else 3 if length < 0.3 else 1), 0.1
+            )
             if length < 0.1 and not smooth:  # the kinks are still too sharp
                 firmness /= 3
                 envelope = Envelope(problem, envelope.multiplier, firmness * typical)
             now = self._judge(x if smooth else envelope.point(x))
             at_x = now.at_x if smooth else problem.loss_gradient(x, self.team, with_loss=False)
-            idle = 0 if now.error < 0.7 * best.error else idle + 1
-            best = now if now.error < best.error else best
+            # The objective tells which is better while it has the digits, and then the gradient.
+            fall = (best.value - now.value) / (1e-13 * best.value + 1e-300)
+            idle = 0 if fall > 1 or (fall > -1 and now.error < 0.7 * best.error) else idle + 1
+            best = now if fall > 1 or (fall > -1 and now.error < best.error) else best
         return best
 
     def _damping(self, share: float) -> Floats:
         """The l2 weight, raised where needed to keep a singular system solvable."""
-        return np.maximum(share * (self.hessian.diagonal + 1e-12 * self.bound), self.problem.l2)
+        curvature = self.hessian.diagonal + 1e-12 * self.bound
+        return np.maximum(max(share, 1e-13) * curvature, self.problem.l2)
 
     def _direction(self, x: Floats, gradient: Floats, envelope: Envelope) -> Floats:
         """Newton's step. Features that it throws past a kink are held there, and the rest redone.
@@ -134,7 +141,7 @@ class Newton:
         Without that, the line search would stop at the first few kinks of thousands.
         """
         error = min(self._size(gradient), 1.0)
-        damping, accuracy = self._damping(max(0.1 * error, 1e-11)), min(0.1, max(error**0.25, 0.01))
+        damping, accuracy = self._damping(self.caution * error), min(0.1, max(error**0.25, 0.01))
         diagonal, radial = envelope.hessian(x)
         best = p = self.hessian.solve(Bend(diagonal + damping, radial), -gradient, accuracy)
         if self.problem.penalty.kind == "none":
@@ -210,7 +217,7 @@ class Newton:
         self.hessian.move_to(derivatives)
         held = (best.residual == 0) & ((x == 0) | np.isin(x, problem.penalty.box))
         held &= problem.penalty.kind != "none"
-        bend = Bend(self._damping(1e-11) + 1e20 * self.bound * held)
+        bend = Bend(self._damping(0.0) + 1e20 * self.bound * held)
         p = self.hessian.solve(bend, -best.residual, 1e-3) * ~held
         along = problem.times(p, self.team)
         # A logistic derivative stays in its range while its margin moves by at most 1.
