@@ -101,8 +101,14 @@ class Fista(Method):
             State(problem.start(), problem.start(), *np.zeros((3, problem.n))) for _ in range(2)
         )
         self._bounds = block_bounds(problem, min(team.size, problem.d // _FEATURES_EACH + 1))
-        self.gradient = np.zeros(0)  # the loss's, at y
+        self.gradient = np.zeros(problem.d)  # the loss's, at y
         self.t, self.backtracks = 1.0, 0
+        team.run(lambda _: self._compile())  # and starts the threads, before any clock runs
+
+    def _compile(self) -> None:
+        states = self._now, self._new
+        _propose(*states, self.gradient, descent(self.problem, self.step), 0.0, 0, 0)
+        _pass(self.problem.rows, *states, 0.0, 0, 0, self.gradient)
 
     def _pass(self, momentum: float) -> tuple[Floats, float]:
         problem, rises = self.problem, []
