@@ -1,8 +1,10 @@
-"""Short ways to start a run."""
+"""Short ways to start a run, and to see that it left nothing behind."""
 
 import contextlib
+import time
 
 import numpy as np
+import psutil
 
 from asyncopt_cli.engines import loop
 from asyncopt_cli.engines.cluster.settings import Cluster
@@ -42,3 +44,14 @@ def gaussian(n=1203, d=12):
 def outcome(problem, optimum, stop, *args, on_checkpoint=None, **keys):
     method, settings = configured(*args, **keys)
     return loop.run(method, problem, settings, stop, optimum, on_checkpoint)
+
+
+def assert_gone(processes, seconds=30):
+    def alive(process):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+
+    end = time.monotonic() + seconds
+    while (left := list(filter(alive, processes))) and time.monotonic() < end:
+        time.sleep(0.05)
+    assert left == []

@@ -13,6 +13,7 @@ import pytest
 
 from asyncopt_cli.engines.cluster.job import ON_ONE_MACHINE
 from asyncopt_cli.engines.cluster.launcher import find_mpiexec
+from tests.cluster.runs import assert_gone
 
 pytest.importorskip("mpi4py")
 
@@ -76,17 +77,8 @@ def ranks_under_way(process):
 def ending(process):
     """The command's messages, once every process that it started is gone."""
     _, messages = process.communicate(timeout=60)
-    for _ in range(300):
-        left = [p for p in process.family if alive(p)]
-        if not psutil.wait_procs(left, timeout=0.1)[1]:
-            return messages
-    pytest.fail(f"left behind: {left}")
-
-
-def alive(process):
-    with contextlib.suppress(psutil.NoSuchProcess):
-        return process.status() != psutil.STATUS_ZOMBIE
-    return False
+    assert_gone(process.family)
+    return messages
 
 
 def stored(folder):
@@ -125,7 +117,7 @@ def test_the_ranks_do_not_outlive_a_killed_command(tmp_path):
     with command(tmp_path) as process:
         assert len(ranks_under_way(process)) == 2
         process.kill()
-        ending(process)
+        assert_gone(process.family)
 
 
 def test_under_a_launcher_one_process_runs_the_whole_grid(tmp_path):

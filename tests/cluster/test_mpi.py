@@ -16,7 +16,7 @@ from asyncopt_cli.errors import InputError
 from asyncopt_cli.methods.registry import lookup
 from asyncopt_cli.problem.optimum import Optimum
 from asyncopt_cli.problem.problem import Problem
-from tests.cluster.runs import configured, gaussian, outcome, started
+from tests.cluster.runs import assert_gone, configured, gaussian, outcome, started
 from tests.cluster.twins import RULES
 from tests.problems import small_problem
 
@@ -24,6 +24,11 @@ pytest.importorskip("mpi4py")
 
 # A busy machine may leave a worker out for long stretches, which costs the others epochs.
 TO_THE_MINIMISER = Stop(suboptimality=None, distance=1e-10, epochs=20_000, seconds=120)
+
+
+def own_launcher():
+    (found,) = (p for p in psutil.Process().children() if p.name().startswith("mpiexec"))
+    return found
 
 
 @pytest.fixture(autouse=True)
@@ -126,12 +131,25 @@ def test_a_method_from_a_file_runs_on_the_ranks(tmp_path):
 def test_ranks_open_no_network_port_and_leave_when_idle(monkeypatch):
     monkeypatch.setattr(job, "_IDLE", 0.1)
     with started(small_problem(), "vanilla", 2, "mpi"):
-        children = psutil.Process().children()
-        (mpiexec,) = (child for child in children if child.name().startswith("mpiexec"))
-        processes = [mpiexec, *mpiexec.children(recursive=True)]
+        processes = [own_launcher(), *own_launcher().children(recursive=True)]
         assert len(processes) >= 4
         assert [c for process in processes for c in process.net_connections("inet")] == []
-    assert psutil.wait_procs(processes, timeout=30)[1] == []
+    assert_gone(processes)
+
+
+def test_a_killed_launcher_fails_the_run_and_its_ranks_are_ended():
+    ranks = []
+
+    def kill_the_launcher(checkpoint):
+        if checkpoint.iteration and not ranks:
+            ranks.extend((mpiexec := own_launcher()).children(recursive=True))
+            mpiexec.kill()
+
+    endless = Stop(suboptimality=None, epochs=None, seconds=60)
+    result = outcome(*gaussian(), endless, "vanilla", 1, "mpi", on_checkpoint=kill_the_launcher)
+    assert result.status == "failed"
+    assert len(ranks) >= 2
+    assert_gone(ranks)
 
 
 def test_a_launcher_that_fails_is_quoted(tmp_path, monkeypatch):

@@ -32,7 +32,7 @@ class Functions:
 
     def draw(self, j, x):
         """A block of worker j's, and its gradient at x."""
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore"):  # the generator wraps around on purpose
             rows = self.held[j][below(self.key, self.draws[j] * self.m + j, len(self.held[j]))]
         self.draws[j] += 1
         a = self.matrix[rows]

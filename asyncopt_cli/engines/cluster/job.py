@@ -57,14 +57,13 @@ class Job:
             self._fail()
 
     def receive(self, patience: float = math.inf) -> bytes:
-        try:
-            while not self._server.poll(_POLL):
+        with contextlib.suppress(EOFError, OSError):
+            # Ranks may outlive their launcher, but then nothing would notice the death of one.
+            while patience > 0 and not self._launcher_ended():
+                if self._server.poll(_POLL):
+                    return self._server.recv_bytes()
                 patience -= _POLL
-                if patience <= 0 or self._launcher_ended():
-                    self._fail()
-            return self._server.recv_bytes()
-        except (EOFError, OSError):
-            self._fail()
+        self._fail()
 
     def end(self, grace: float = _GRACE) -> None:
         self._server.close()
@@ -153,7 +152,7 @@ class OwnJob(Job):
     def _last_words(self) -> str:
         lines = [line.strip() for line in self._output.splitlines() if line.strip(" =")]
         errors = [line for line in lines if "Error" in line] or lines
-        return errors[-1] if errors else "it may have been killed for want of memory"
+        return errors[-1] if errors else "it left no message, so it was probably killed"
 
 
 class Spare:

@@ -16,7 +16,6 @@ from asyncopt_cli.errors import RunError
 from asyncopt_cli.problem.problem import Problem
 
 _SLICE = 0.25  # seconds of work per order: the server notices between two that the driver is gone
-_PATIENCE = 10.0  # seconds for the workers to hand in their last packets
 
 
 class MpiCluster:
@@ -52,14 +51,15 @@ class MpiCluster:
     def advance(self, rows: int, seconds: float) -> Progress:
         with self._exchange():
             self._job.send(orders.ORDER.pack(orders.ADVANCE, rows, min(seconds, _SLICE)))
-            self.progress = Progress(*np.frombuffer(self._job.receive(), np.int64).tolist())
+            totals = np.frombuffer(self._job.receive(orders.PATIENCE), np.int64)
+        self.progress = Progress(*totals.tolist())
         return self.progress
 
     def solution(self) -> Floats:
         """Fetch x, and with it the counts, off the clock."""
         with self._exchange():
             self._job.send(orders.ORDER.pack(orders.REPORT, 0, 0.0))
-            x = np.frombuffer(self._job.receive()).copy()
+            x = np.frombuffer(self._job.receive(orders.PATIENCE)).copy()
             self.counts[:] = np.frombuffer(self._job.receive(), np.int64)
             self._tally.cells[:] = np.frombuffer(self._job.receive())
             self.arrivals.frombytes(self._job.receive())
@@ -73,6 +73,6 @@ class MpiCluster:
         if self._in_step:
             with contextlib.suppress(RunError), self._exchange():
                 self._job.send(orders.ORDER.pack(orders.FINISH, 0, 0.0))
-                self._job.receive(_PATIENCE)
+                self._job.receive(orders.PATIENCE)
                 Spare.keep(self._job)
             self._in_step = False

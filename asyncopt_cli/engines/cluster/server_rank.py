@@ -66,7 +66,10 @@ class Run:
     def release(self) -> None:
         """End the run on the workers, and take their last packets off the wire."""
         stops = [self._world.Isend(b"", j + 1, STOP) for j in self._workers]
-        wait_until(lambda: MPI.Request.Testall([*self._sends, *self._receives, *stops]))
+        pending, end = [*self._sends, *self._receives, *stops], self._clock() + orders.PATIENCE
+        wait_until(lambda: MPI.Request.Testall(pending) or self._clock() > end)
+        if not MPI.Request.Testall(pending):
+            raise TimeoutError("a worker does not answer")
 
     def _clock(self) -> float:
         return time.perf_counter() - self._origin
