@@ -70,6 +70,7 @@ def summary(cases: Sequence[Case]) -> str:
     span = " to ".join(
         dict.fromkeys(case.shown.partition(" (")[0] for case in known[:1] + known[-1:])
     )
+    span = span.replace("to slope", "to")
     held, _, open_ = (sum(case.verdict == outcome for case in cases) for outcome in OUTCOMES)
     counts = f"holds in {held} of {len(cases)} cases" + f", {open_} undecided" * bool(open_)
     return f"{span}; {counts}" if span else counts
@@ -120,26 +121,28 @@ def _points(results: Results, claim: ClaimSpec, side: Selection) -> pd.DataFrame
     """The measure for each configuration selected. Every value that is asked for must be there."""
     where, everything = claim.where | side, selection.measured_runs(results)
     runs = select(measures.runs_with(results, _measure(claim)), where)
+    timed = _measure(claim) in ("seconds", "speedup")
     if "engine" in where:  # a claim about real cores is about cores that are really there
         runs = runs[~runs["oversubscribed"]]
     for key in sorted(where, key=lambda key: key != "cores"):
         for value in listed(where[key]):
             if runs.empty or not selection.matching(runs, key, value).any():
-                raise _UntestableError(_why_missing(everything, where | {key: value}))
+                raise _UntestableError(_why_missing(everything, where | {key: value}, timed))
     if runs.empty:
-        raise _UntestableError(_why_missing(everything, where))
+        raise _UntestableError(_why_missing(everything, where, timed))
     return measures.read(results, runs, _measure(claim), claim)
 
 
-def _why_missing(everything: pd.DataFrame, where: Selection) -> str:
+def _why_missing(everything: pd.DataFrame, where: Selection, timed: bool) -> str:
     found = select(everything, {key: value for key, value in where.items() if key != "engine"})
     untimed = found.drop(selection.on_the_clock(found).index)
-    if untimed.empty:
-        return f"no finished run has {_words(where) or 'been stored'}"
-    cores, present = untimed["cores"].min(), untimed["machine_cores"].max()
-    return f"needs {wording.counted(cores, 'real core')}" + (
-        f", and the machine has {present}" if present < cores else ", and has no such run"
-    )
+    counts = [count for count in listed(where.get("cores")) if isinstance(count, int)]
+    cores, present = min([*untimed["cores"], *counts], default=0), everything["machine_cores"].max()
+    if cores > present and (timed or len(untimed)):
+        return f"needs {cores} real cores, and the machine has {present}"
+    if len(untimed):
+        return f"needs a run on {wording.counted(cores, 'real core')}"
+    return f"no finished run has {_words(where) or 'been stored'}"
 
 
 def _ratios(results: Results, claim: ClaimSpec) -> pd.DataFrame:
@@ -183,6 +186,7 @@ def _bounded(least: float, most: float) -> tuple[float, str]:
 def _case(claim: ClaimSpec, run: pd.Series, subject: str, least: float, most: float) -> Case:
     low, high = _range(claim)
     measured, shown = _bounded(float(least), float(most))
+    shown += "×" if claim.kind == "ratio" and math.isfinite(measured) else ""
     verdict: Outcome = "not testable"
     if low <= least and most <= high:
         verdict = "reproduced"

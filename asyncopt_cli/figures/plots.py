@@ -9,6 +9,7 @@ from asyncopt_cli.figures import measures, selection, wording
 from asyncopt_cli.figures.chart import Chart, Panel, Series
 from asyncopt_cli.figures.selection import PROBLEM, groups, select
 from asyncopt_cli.figures.spec import COSTS, ERRORS, Measure, Plot
+from asyncopt_cli.store.names import series_name
 from asyncopt_cli.store.results import Results
 
 _TRACE_COLUMNS = {"seconds": "seconds", "epochs": "epoch", "iterations": "iteration"}
@@ -40,6 +41,9 @@ def _label(line: pd.DataFrame, panel: list[pd.DataFrame], along: str | None) -> 
     firsts = pd.DataFrame([other.iloc[0] for other in panel])
     twins = firsts[(firsts[same].fillna("") == run[same].fillna("")).all(axis=1)]
     parts = [wording.method_name(run)]
+    alone = (firsts["label"] == run["label"]).sum() == 1
+    if alone and run["writes"] == "plain" and (line["cores"] == 1).all():  # nothing can race
+        parts = [series_name({**run, "writes": None})]
     if firsts["dataset"].nunique() > 1 and line["dataset"].nunique() == 1:
         parts.append(wording.dataset_name(run))
     if twins["problem"].nunique() > twins["dataset"].nunique():
@@ -202,18 +206,18 @@ def _speedup(results: Results, plot: Plot) -> Chart:
     if y == "iteration_speedup":
         chart.notes.append("In iterations it is cores × serial iterations / all cores' iterations.")
         return chart
+    fastest: dict[str, list[str]] = {}
     for panel in chart.panels:
-        fastest = {}
         for series in list(panel.series):
             points, ratio = series.points, series.points["speedup_over_fastest"]
-            if ratio.notna().any():
-                fastest[wording.number(points["target"].iloc[0])] = points["fastest"].iloc[0]
             if ratio.notna().any() and not np.allclose(ratio, points["y"], equal_nan=True):
                 over = points.assign(y=ratio, low=ratio, high=ratio)
                 panel.series.append(Series(f"{series.label}, over fastest", series.algorithm, over))
-        if fastest:
-            named = ", ".join(f"{name} to {target}" for target, name in fastest.items())
-            chart.notes.append(f"The fastest one-core run on {panel.name} is {named}.")
+                run = f"{points['fastest'].iloc[0]} to {wording.number(points['target'].iloc[0])}"
+                fastest.setdefault(run, []).append(points["dataset"].iloc[0])
+    if fastest:
+        named = (f"{run} on {', '.join(dict.fromkeys(sets))}" for run, sets in fastest.items())
+        chart.notes.append(f"The fastest one-core run is {'; '.join(named)}.")
     return chart
 
 

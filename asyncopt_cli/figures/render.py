@@ -139,6 +139,8 @@ def _draw_panel(axes: Axes, chart: Chart, panel: Panel, looks: dict[str, Look]) 
 def _ticks(axes: Axes, chart: Chart, x: pd.Series) -> None:
     """Plain numbers on short log axes, and whole ones for counts."""
     plain = FuncFormatter(lambda value, _: wording.number(float(value)))
+    if chart.shape == "curves" and chart.xscale == "linear":
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     if chart.shape == "points" and chart.xscale == "linear" and pd.api.types.is_integer_dtype(x):
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
     for axis in (axes.xaxis, axes.yaxis):

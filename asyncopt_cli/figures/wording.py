@@ -29,9 +29,8 @@ def number(value: object) -> str:
         return str(value)
     if math.isfinite(value) and abs(value) >= 1000 and (abs(value) < 1e6 or isinstance(value, int)):
         return f"{value:,.0f}"
-    text = f"{value:.0e}" if value in (1e-3, 1e-4) else f"{value:.3g}"
-    digits, _, exponent = text.partition("e")
-    return f"{digits}e{int(exponent)}" if exponent else digits
+    digits, _, exponent = format(value, ".2e" if 0 < abs(value) < 0.01 else ".3g").partition("e")
+    return f"{float(digits):g}e{int(exponent)}" if exponent else digits
 
 
 def counted(count: int, noun: str) -> str:

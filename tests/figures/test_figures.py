@@ -72,7 +72,7 @@ def test_speedup_over_itself_and_over_the_fastest_one_core_run():
     drawn = {series.label: list(series.points["y"]) for series in chart.series}
     assert drawn["asaga"] == pytest.approx([1, 1.6])
     assert drawn["asaga, over fastest"] == pytest.approx([0.5, 0.8])
-    assert "The fastest one-core run on rows is fista to 1e-10." in chart.notes
+    assert "The fastest one-core run is fista to 1e-10 on rows." in chart.notes
 
 
 def test_simulated_speedup_is_in_iterations():
