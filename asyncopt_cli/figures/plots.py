@@ -39,7 +39,7 @@ def _label(line: pd.DataFrame, panel: list[pd.DataFrame], along: str | None) -> 
     run = line.iloc[0]
     same = ["label", "writes", "sampling", "cores"] if along != "cores" else ["label", "writes"]
     firsts = pd.DataFrame([other.iloc[0] for other in panel])
-    twins = firsts[(firsts[same].fillna("") == run[same].fillna("")).all(axis=1)]
+    twins = firsts[selection.agreement(firsts, run, same).all(axis=1)]
     parts = [wording.method_name(run)]
     alone = (firsts["label"] == run["label"]).sum() == 1
     if alone and run["writes"] == "plain" and (line["cores"] == 1).all():  # nothing can race
@@ -53,7 +53,7 @@ def _label(line: pd.DataFrame, panel: list[pd.DataFrame], along: str | None) -> 
         parts += ["simulated"] * int(simulated)
     elif simulated or run["cores"] > 1 or firsts["cores"].nunique() > 1:
         parts.append(wording.cores_name(run))
-    twins = twins[(twins[[*PROBLEM, "engine"]] == run[[*PROBLEM, "engine"]]).all(axis=1)]
+    twins = twins[selection.agreement(twins, run, [*PROBLEM, "engine"]).all(axis=1)]
     if twins["step_text"].nunique() > 1 and not selection.varies_with("step_text", along or ""):
         parts.append(wording.step_name(run))
     parts += [

@@ -151,10 +151,15 @@ def lines(points: pd.DataFrame, along: str | None) -> list[pd.DataFrame]:
     return [line.sort_values(along) if numeric else line for line in found]
 
 
+def agreement(table: pd.DataFrame, row: pd.Series, columns: list[str]) -> pd.DataFrame:
+    """Where the table's rows have `row`'s value, or like it have none."""
+    return table[columns].eq(row[columns]) | (table[columns].isna() & row[columns].isna())
+
+
 def counterparts(point: pd.Series, others: pd.DataFrame, named: set[str]) -> pd.DataFrame:
     """The rows most like `point`. Its problem, method and cores must match, unless `named`."""
     for factor in (*PROBLEM, "algorithm", "cores"):
         if not any(varies_with(factor, name) for name in named):
             others = others[others[factor] == point[factor]]
-    alike = (others[CONFIGURATION] == point[CONFIGURATION]).sum(axis=1)
+    alike = agreement(others, point, CONFIGURATION).sum(axis=1)
     return others[alike.eq(alike.max())]

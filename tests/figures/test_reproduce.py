@@ -19,6 +19,11 @@ from asyncopt_cli.experiment.reproduce_plan import Setup, papers, plan
 from asyncopt_cli.store.results import open_results
 
 FIGURES = [(name, number) for name, paper in papers().items() for number in paper.figures]
+SMALL_TARGETS = {
+    "pedregosa2017": {"suboptimality": 3e-3},
+    "glasgow2022": {"distance": 100},
+    "mai2017": {"suboptimality": 0.2},
+}
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 
 
@@ -195,10 +200,8 @@ def test_the_manuals_example_is_drawn_and_judged():
 def smaller(task):
     """A few hundred rows and a few epochs, with targets that they reach."""
     written = task.experiment.document.data
-    metric, target = (
-        ("distance", 1e9) if task.paper.name == "glasgow2022" else ("suboptimality", 0.1)
-    )
-    changes = {"dataset.rows": 240, "seeds": 0, "search": False, "target": {metric: target}}
+    target = SMALL_TARGETS.get(task.paper.name, {"suboptimality": 0.1})
+    changes = {"dataset.rows": 240, "seeds": 0, "search": False, "target": target}
     changes |= {"algorithm.stop": {"epochs": 9, "checkpoints_per_epoch": 1}}
     if isinstance(written.get("step_size"), dict):
         changes |= {"step_size": "auto", "dataset.step_size": None}
@@ -207,7 +210,6 @@ def smaller(task):
             "algorithm.batch": [100, 500] if task.figure == 4 else 500,
             "algorithm.stop.epochs": 2,
         }
-        changes |= {"target": {metric: 1}}
     experiment = spec_from_mapping(written, task.experiment.document.path, changes)
     return dataclasses.replace(task, experiment=experiment)
 
