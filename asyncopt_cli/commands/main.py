@@ -1,9 +1,11 @@
 """The `asyncopt` command: its subcommands, and its exit statuses."""
 
+import _thread
 import errno
 import logging
 import signal
 import sys
+import threading
 from typing import Annotated, Any
 
 import typer
@@ -97,7 +99,16 @@ for command in (
 app.add_typer(datasets.app, name="datasets")
 
 
+def _interrupt_again(unraisable: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl-C that lands in a finaliser, or in one of LLVM's callbacks."""
+    if issubclass(unraisable.exc_type, KeyboardInterrupt):
+        threading.Timer(0.05, _thread.interrupt_main, [signal.SIGTERM]).start()
+    else:
+        sys.__unraisablehook__(unraisable)
+
+
 def main() -> None:
+    sys.unraisablehook = _interrupt_again
     # A scheduler ends a job with SIGTERM, which should keep as much as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):

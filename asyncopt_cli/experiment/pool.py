@@ -3,13 +3,15 @@
 import _thread
 import contextlib
 import functools
+import math
 import multiprocessing
 import os
+import queue
 import signal
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor, as_completed
+from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.connection import Connection
 from typing import NamedTuple
@@ -131,9 +133,14 @@ class PoolExecutor(Executor):
         problem = solved.problem
         posed = (problem.loss, problem.l2, problem.penalty, problem.fingerprint)
         pending: dict[Future[Outcome | None], Job] = {}
+        ended: queue.SimpleQueue[Future[Outcome | None]] = queue.SimpleQueue()
 
-        def collect(timeout: float | None) -> Iterator[Done]:
-            for future in as_completed([f for f in pending if not f.cancelled()], timeout):
+        def collect(deadline: float) -> Iterator[Done]:
+            while pending and time.monotonic() < deadline:
+                try:  # an endless wait would sleep through a Ctrl-C that another thread caught
+                    future = ended.get(timeout=0.05)
+                except queue.Empty:
+                    continue
                 job = pending.pop(future)
                 if outcome := future.result():
                     yield job, outcome, self.host
@@ -142,12 +149,12 @@ class PoolExecutor(Executor):
             for job in jobs:
                 recipe = _Recipe(job.cell.subject.source, *posed)
                 with _deaf_children():
-                    pending[self._pool.submit(_work, pack(job.cell.method), recipe, job.work)] = job
-            yield from collect(None)
+                    future = self._pool.submit(_work, pack(job.cell.method), recipe, job.work)
+                pending[future] = job
+                future.add_done_callback(ended.put)
+            yield from collect(math.inf)
         except KeyboardInterrupt:
             self._leash.close()
-            for future in pending:
-                future.cancel()
-            with contextlib.suppress(TimeoutError, BrokenProcessPool):
-                yield from collect(_GRACE)
+            with contextlib.suppress(BrokenProcessPool):
+                yield from collect(time.monotonic() + _GRACE)
             raise

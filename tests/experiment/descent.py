@@ -3,6 +3,7 @@
 import os
 import signal
 import time
+import weakref
 from pathlib import Path
 from types import MappingProxyType
 
@@ -45,7 +46,9 @@ class Descent(Method):
             raise KeyboardInterrupt
         if mishap == "die" and first:
             os.kill(os.getpid(), signal.SIGKILL)
-        while mishap == "hang":
+        if mishap == "swallow":
+            weakref.finalize(set(), signal.default_int_handler, signal.SIGINT, None)
+        while mishap in ("hang", "swallow"):
             time.sleep(0.02)
 
     def solution(self):

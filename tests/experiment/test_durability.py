@@ -90,6 +90,16 @@ def test_a_signal_keeps_the_partial_trace(project, wait_until, number, flags):
     assert list(results.traces["epoch"]) == [0, 1, 2]
 
 
+def test_a_ctrl_c_that_lands_in_a_finaliser_still_stops_the_command(project):
+    project.spec(algorithm={"name": "descent.py", "mishap": "swallow"})
+    process = project.start("run", "spec.yaml")
+    try:
+        process.communicate(timeout=300)
+    finally:
+        process.kill()
+    assert (process.returncode, list(project.table()["status"])) == (130, ["interrupted"])
+
+
 def test_an_interrupted_run_is_redone_but_never_replaces_a_finished_one(project):
     project.spec(algorithm={"name": "descent.py", "mishap": "interrupt", "marker": "once"})
     project("run", "spec.yaml", status=130)
