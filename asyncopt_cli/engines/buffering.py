@@ -1,8 +1,9 @@
 """Choose the settings of buffered writes, and fall back to safer ones when the objective rises.
 
-Between two folds every worker corrects the same error, so the folded sum can overshoot. Along a
-direction of curvature c, a worker's T steps remove `1 - exp(-step c T)` of the error. The share of
-its change that it folds in keeps the other workers' total below `_GAIN`.
+Between two folds every worker corrects the same error, so the sum of their changes overshoots. As
+in CoCoA+, a worker therefore moves its copy `boost` times as far as the method asks, as if the
+others moved with it, and folds in that much less. Slow directions keep their speed. Along a fast
+one, a worker stops once its copy is right, having folded in only its share of the correction.
 """
 
 from typing import NamedTuple
@@ -11,15 +12,16 @@ import numpy as np
 
 from asyncopt_cli.arrays import Floats, Ints
 from asyncopt_cli.lowlevel.buffers import SHORTEST_INTERVAL
-from asyncopt_cli.problem.curvature import block_curvatures
+from asyncopt_cli.problem.curvature import feature_weights
 from asyncopt_cli.problem.problem import Problem
 
 MOST_HOT = 2**16  # features; a larger private copy would not stay in cache
-_TOUCHES = 256  # updates of a feature per fold that make the fold's cost negligible
+_TOUCHES = 128  # updates of a feature per fold that make the fold's cost negligible
 _FEWEST_TOUCHES = 2  # below this, a private copy costs more than it saves
 _HIDDEN_SHARE = 1 / 16  # of an epoch: the most that all workers together may leave unfolded
 _LONGEST_INTERVAL = 2**15
-_GAIN = 0.8
+_GAIN = 0.8  # the part of an error that the other workers may correct unseen
+_EXTRA_STEP = 0.15  # in units of 1/L: what boosting may add to a step, averaged over a row
 _RETREATS = 3
 
 
@@ -28,7 +30,8 @@ class Plan(NamedTuple):
 
     bounds: Ints
     intervals: Ints
-    shares: Floats
+    boost: float = 1.0
+    share: float = 1.0
     retreats: int = 0
 
     @property
@@ -36,48 +39,35 @@ class Plan(NamedTuple):
         return int(self.bounds[-1])
 
     def safer(self) -> "Plan":
-        """Fold more often and fold in less. In the end, buffer nothing."""
+        """Fold more often, and move the hot features less. In the end, buffer nothing."""
         if self.retreats == _RETREATS:
             return _nothing_hot(self.retreats + 1)
         intervals = np.maximum(self.intervals // 4, SHORTEST_INTERVAL)
-        return Plan(self.bounds, intervals, self.shares / 2, self.retreats + 1)
+        return Plan(
+            self.bounds, intervals, max(self.boost / 2, 1.0), self.share / 2, self.retreats + 1
+        )
 
 
 def _nothing_hot(retreats: int = 0) -> Plan:
-    return Plan(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0), retreats)
-
-
-def _spare_share(problem: Problem, counts: Floats) -> Floats:
-    """The part of the step that features this common need to keep pace with the rarest one."""
-    per_entry = problem.curvature / 4 * problem.layout.squared_norms.sum() / problem.nnz / problem.n
-    rarest = problem.l2 + per_entry * problem.layout.rarest
-    share: Floats = rarest / (problem.l2 + per_entry * counts)
-    return share
+    return Plan(np.zeros(1, np.int64), np.zeros(0, np.int64), retreats=retreats)
 
 
 def plan(problem: Problem, workers: int, step: float) -> Plan:
-    """Tiers by frequency. A tier is folded as rarely as is cheap, or as often as is safe."""
-    longest = min(problem.n * _HIDDEN_SHARE / workers, _LONGEST_INTERVAL)
+    """As many features as can bear the boost, each folded less often the rarer it is."""
+    longest = max(min(problem.n * _HIDDEN_SHARE / workers, _LONGEST_INTERVAL), SHORTEST_INTERVAL)
+    longest = 2 ** int(np.log2(longest))
     frequency = problem.layout.counts[:MOST_HOT] / problem.n
     frequency = frequency[frequency * longest >= _FEWEST_TOUCHES]
     if workers == 1 or len(frequency) == 0:
         return _nothing_hot()
-    cheap = _TOUCHES * 4.0 ** np.floor(np.log2(1 / frequency) / 2)
-    cheap, starts = np.unique(cheap, return_index=True)
-    bounds = np.append(starts, len(frequency))
-    rate, weakest = step * block_curvatures(problem, bounds), frequency[bounds[1:] - 1]
-
-    # Where a tier has curvature to spare, a smaller share buys a longer interval.
-    allowed = _GAIN / ((workers - 1) * _spare_share(problem, weakest * problem.n))
-    safe = -np.log1p(-np.minimum(allowed, 1 - 1e-15)) / rate
-    wanted = np.minimum(np.where(allowed < 1, np.minimum(cheap, safe), cheap), longest)
-    intervals = 2 ** np.floor(np.log2(np.maximum(wanted, SHORTEST_INTERVAL))).astype(np.int64)
-    shares = _GAIN / np.maximum((workers - 1) * -np.expm1(-rate * intervals), _GAIN)
-
-    worthwhile = frequency * np.repeat(intervals, np.diff(bounds)) >= _FEWEST_TOUCHES
-    hot = len(worthwhile) if worthwhile.all() else int(worthwhile.argmin())
-    tiers = int(np.count_nonzero(starts < hot))
-    return Plan(np.minimum(bounds[: tiers + 1], hot), intervals[:tiers], shares[:tiers])
+    boost = (workers - 1) / _GAIN
+    extra = (boost - 1) * step * problem.L * np.cumsum(feature_weights(problem, len(frequency)))
+    frequency = frequency[extra <= _EXTRA_STEP]
+    if (starts := problem.group_starts) is not None:  # a group's prox needs one step for all of it
+        frequency = frequency[: starts[starts <= len(frequency)][-1]]
+    cheap = np.minimum(_TOUCHES * 4.0 ** np.floor(np.log2(1 / frequency) / 2), longest)
+    intervals, firsts = np.unique(cheap.astype(np.int64), return_index=True)
+    return Plan(np.append(firsts, len(frequency)), intervals, boost, 1 / boost)
 
 
 class Guard:

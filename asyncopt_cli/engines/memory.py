@@ -5,7 +5,7 @@ import numpy as np
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.engines.buffering import Plan
 from asyncopt_cli.engines.settings import Settings
-from asyncopt_cli.lowlevel.buffers import Buffered, Buffers, Folds, Unbuffered
+from asyncopt_cli.lowlevel.buffers import Buffered, Buffers, Folds, Kinks, Unbuffered
 from asyncopt_cli.lowlevel.slots import WIDTH, Atomic, Plain, Policy, Racy, aligned_zeros, racy
 
 # Beyond this many workers, plain writes to unbuffered features collide so often that repairing
@@ -47,10 +47,10 @@ class Memory:
         plan = self.plan
         if plan is None or plan.hot == 0:
             return Atomic(self._cells) if self._atomic else self._plain, Unbuffered()
-        tiers = self._base, plan.bounds, plan.intervals, plan.shares, int(plan.intervals.argmax())
+        copies, stride, kinks = self._copies, self._stride, Kinks(*map(float, self._box))
+        tiers = self._base, plan.bounds, plan.intervals
         ledger = np.zeros((self._workers + 1, 16), np.int64)
-        lower, upper = map(float, self._box)
         return (
-            Buffered(self._plain, plan.hot, self._copies, self._stride, self._atomic),
-            Buffers(self._cells, self._copies, self._stride, *tiers, lower, upper, ledger),
+            Buffered(self._plain, plan.hot, copies, stride, self._atomic, plan.boost, kinks),
+            Buffers(self._cells, copies, stride, *tiers, plan.share, kinks, ledger),
         )

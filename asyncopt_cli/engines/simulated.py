@@ -45,10 +45,9 @@ class Timing(NamedTuple):
         """The time from the previous event of an update to this one."""
         if self.fixed:
             return length if event == _FIRST_PART else 0.0
-        if event == _READ:
-            return length / 2
+        # As in a real loop, an entry is written half an update after it is read, on average.
         stalls = event == _FIRST_PART and uniform(self.key, 2 * ticket + 1) < self.straggle
-        return length * (0.25 + stalls * self.straggle_factor)
+        return length * ((0.25 if event == _SECOND_PART else 0.375) + stalls * self.straggle_factor)
 
 
 class Cores(NamedTuple):

@@ -16,6 +16,17 @@ FOLDED, SEEN = 0, 1  # the columns of `Buffers.ledger`
 
 
 @compiled
+class Kinks(NamedTuple):
+    """Where a prox pins a coordinate. A move to such a value is neither scaled nor summed."""
+
+    lower: float
+    upper: float
+
+    def hold(self, value: float) -> bool:
+        return value == 0 or value == self.lower or value == self.upper
+
+
+@compiled
 class Buffered(NamedTuple):
     """Sends a hot feature to the worker's copy, and any other to shared memory."""
 
@@ -24,10 +35,15 @@ class Buffered(NamedTuple):
     copies: int  # the slot at which worker 0's copy starts
     stride: int  # slots from one worker's copy to the next
     atomic: bool  # whether writes to the other features are
+    boost: float  # a change to field 0 of a copy is this many times what the method asks
+    kinks: Kinks
     worker: int = 0
 
     def place(self, j: int) -> int:
         return j + (self.copies + self.worker * self.stride) * (j < self.hot)
+
+    def scale(self, j: int, field: int) -> float:
+        return self.boost if field == 0 and j < self.hot else 1.0
 
     def get(self, j: int, field: int) -> float:
         return self.inner.get(self.place(j), field)
@@ -36,16 +52,20 @@ class Buffered(NamedTuple):
         if self.atomic and j >= self.hot:
             Atomic(self.inner.cells, 0).add(j, field, increment)
         else:
-            self.inner.add(self.place(j), field, increment)
+            self.inner.add(self.place(j), field, increment * self.scale(j, field))
 
     def replace(self, j: int, field: int, old: float, new: float) -> bool:
         if self.atomic and j >= self.hot:
             return Atomic(self.inner.cells, 0).replace(j, field, old, new)
+        if j < self.hot and not self.kinks.hold(new):
+            new = old + (new - old) * self.scale(j, field)
         return self.inner.replace(self.place(j), field, old, new)
 
     def seen_by(self, worker: int, now: float) -> "Buffered":
-        inner, hot, copies, stride, atomic, _ = self
-        return Buffered(inner.seen_by(worker, now), hot, copies, stride, atomic, worker)
+        inner, hot, copies, stride, atomic, boost, kinks, _ = self
+        return Buffered(
+            inner.seen_by(worker, now), hot, copies, stride, atomic, boost, kinks, worker
+        )
 
     def fetch(self, j: int) -> None:
         self.inner.fetch(self.place(j))
@@ -95,11 +115,9 @@ class Buffers(NamedTuple):
     stride: int
     base: Floats  # (workers, hot, 2) fields 0 and 1 as they were at the worker's last fold
     bounds: Ints  # (tiers + 1,) tier t holds the features from entry t up to entry t + 1
-    intervals: Ints  # (tiers,) a worker's updates between folds
-    shares: Floats  # (tiers,) the part of a worker's change to field 0 that is folded in
-    slowest: int  # the tier with the longest interval
-    lower: float  # a prox pins a coordinate to these bounds, or to zero
-    upper: float
+    intervals: Ints  # (tiers,) a worker's updates between folds; the last is the longest
+    share: float  # the part of a worker's change to field 0 that is folded in
+    kinks: Kinks
     ledger: Ints  # (workers + 1, 16) updates folded in full; the last row is for all workers
 
     def begin(self, worker: int) -> None:
@@ -119,7 +137,7 @@ class Buffers(NamedTuple):
             if (made // SHORTEST_INTERVAL + turns * worker // workers) & (turns - 1):
                 continue  # workers take turns, evenly spread over the interval
             self.fold(worker, tier)
-            if tier == self.slowest:
+            if tier == tiers - 1:
                 own = self.ledger[worker]
                 before = atomics.fetch_add(self.ledger[workers], FOLDED, made - own[FOLDED])
                 own[SEEN], own[FOLDED] = before - own[FOLDED], made
@@ -129,7 +147,7 @@ class Buffers(NamedTuple):
             self.fold(worker, tier)
 
     def hidden(self, worker: int, total: int, own: int) -> int:
-        return max(total - own - self.ledger[worker, SEEN], 0) if len(self.intervals) else 0  # type: ignore[no-any-return]
+        return max(total - own - int(self.ledger[worker, SEEN]), 0)
 
     def fold(self, worker: int, tier: int) -> None:
         """Add the worker's changes to shared memory atomically, and take up everyone else's."""
@@ -138,11 +156,10 @@ class Buffers(NamedTuple):
             atomics.prefetch_to_write(cells, cell(j + 32, 0))
             for field in range(2):
                 value = cells[cell(own + j, field)]
-                change = (value - base[j, field]) * (self.shares[tier] if field == 0 else 1.0)
+                change = (value - base[j, field]) * (self.share if field == 0 else 1.0)
                 if change == 0:
                     value = atomics.load(cells, cell(j, field))
-                elif field == 0 and (value == 0 or value == self.lower or value == self.upper):
-                    # Added up, several workers' moves to the same kink would overshoot it.
+                elif field == 0 and self.kinks.hold(value):
                     atomics.exchange(cells, cell(j, field), value)
                 else:
                     value = atomics.fetch_add(cells, cell(j, field), change) + change

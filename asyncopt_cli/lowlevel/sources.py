@@ -23,7 +23,7 @@ def _read(path: Path) -> tuple[str, frozenset[Path]]:
     if path in _seen:
         return _seen[path]
     text = path.read_text(encoding="utf-8", errors="replace")
-    imported = set()
+    imported: set[Path] = set()
     for module, names in _IMPORT.findall(text):
         base = PACKAGE.joinpath(*module.split("."))
         if base.is_dir():

@@ -23,7 +23,7 @@ from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.rows import Rows
 
 X, D = 0, 2  # the fields of a slot that hold the iterate and D; 1 and 3 are the method's own
-_NEAR = 2**16  # slots that stay in a core's own cache
+NEAR = 2**16  # slots that stay in a core's own cache
 
 
 def _workers(settings: Settings) -> int:
@@ -94,7 +94,7 @@ class LockFree(Method):
         self.epoch = self._passes + self.iteration / self._order.n
 
     def _run(self, count: int) -> int:
-        far = len(self.slots) > _NEAR
+        far = len(self.slots) > NEAR
         work = Work(self.phases, self._rows, self._order, *self._memory.policy(), far)
         made = self._engine.run(work, self.iteration, count)
         self.iteration += made
@@ -117,9 +117,9 @@ class LockFree(Method):
     def stable_step(cls, problem: Problem, settings: Settings, step: float) -> float:
         """Cap a serial step, so that the other workers' unseen steps cannot overshoot together."""
         others = _workers(settings) - 1
-        if others * step * problem.L <= 0.5:
+        if others * step * problem.L <= 1:
             return step
-        return min(step, 0.5 / (others * largest_curvature(problem)))
+        return min(step, 1 / (others * largest_curvature(problem)))
 
     @classmethod
     def auto_step(cls, problem: Problem, settings: Settings) -> float:

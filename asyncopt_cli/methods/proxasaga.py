@@ -154,8 +154,10 @@ class ProxAsaga(Asaga):
     @classmethod
     def check(cls, settings: Settings, loss: LossName, penalty: PenaltyName) -> None:
         super().check(settings, loss, penalty)
-        if penalty == "group-lasso" and settings.options.get("prox_at") == "stale":
-            raise InputError("prox_at: stale takes an l1 penalty or a box, not a group lasso")
+        if settings.options.get("prox_at") == "stale" and (
+            penalty == "group-lasso" or settings.writes == "buffered"
+        ):
+            raise InputError("prox_at: stale takes neither a group lasso nor buffered writes")
 
     @classmethod
     def theory_step(cls, problem: Problem, settings: Settings) -> float:

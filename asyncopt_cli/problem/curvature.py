@@ -1,4 +1,6 @@
-"""Quick estimates of the largest curvature, which limits how stale a read may be."""
+"""Estimates of curvature from a sample of the rows. Curvature limits how stale a read may be."""
+
+import math
 
 import numpy as np
 
@@ -14,35 +16,36 @@ _ITERATIONS = 6
 
 
 @kernel
-def _multiply(rows: Rows, sample: Ints, block: Ints, v: Floats, dots: Floats, out: Floats) -> None:
-    """Add `B' B v` to `out` for every block B of columns at once."""
+def _multiply(rows: Rows, sample: Ints, v: Floats, out: Floats, squares: Floats) -> None:
+    """Add `A' A v` to `out` and the diagonal of `A' A` to `squares`, for the first columns."""
     for i in sample:
-        row = rows.row(i)
-        for b in range(len(dots)):
-            dots[b] = 0.0
+        row, margin = rows.row(i), 0.0
+        for k in row.span():
+            j, a = row.entry(k)
+            margin += a * v[j] if j < len(v) else 0.0
         for k in row.span():
             j, a = row.entry(k)
             if j < len(v):
-                dots[block[j]] += a * v[j]
-        for k in row.span():
-            j, a = row.entry(k)
-            if j < len(v):
-                out[j] += a * dots[block[j]]
+                out[j] += a * margin
+                squares[j] += a * a
 
 
-def block_curvatures(problem: Problem, bounds: Ints) -> Floats:
-    """The loss's largest curvature within each run of features, by power iteration on a sample."""
-    sample = picks(sampler(0, problem.n, "shuffle"), min(problem.n, _ROWS))
-    block = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
-    v = np.random.default_rng(0).normal(1.0, 1.0, len(block))
-    norms = np.sqrt(np.bincount(block, v * v))
-    for _ in range(_ITERATIONS):
-        unit, v = v / np.maximum(norms, 1e-300)[block], np.zeros(len(block))
-        _multiply(problem.rows, sample, block, unit, np.empty(len(norms)), v)
-        norms = np.sqrt(np.bincount(block, v * v))
-    return problem.curvature * norms / len(sample) + problem.l2
+def _sample(problem: Problem) -> Ints:
+    return picks(sampler(0, problem.n), _ROWS) if problem.n > _ROWS else np.arange(problem.n)
+
+
+def feature_weights(problem: Problem, count: int) -> Floats:
+    """The share of the rows' squared norms that lies in each of the first `count` features."""
+    sample, squares = _sample(problem), np.zeros(count)
+    _multiply(problem.rows, sample, np.zeros(count), np.zeros(count), squares)
+    return squares / max(float(problem.layout.squared_norms[sample].sum()), 1e-300)
 
 
 def largest_curvature(problem: Problem) -> float:
     """The smoothness constant of the objective as a whole, often far below one row's L."""
-    return float(block_curvatures(problem, np.array([0, min(problem.d, _FEATURES)]))[0])
+    sample = _sample(problem)
+    v = np.random.default_rng(0).normal(1.0, 1.0, min(problem.d, _FEATURES))
+    for _ in range(_ITERATIONS):
+        unit, v = v / max(math.sqrt(np.square(v).sum()), 1e-300), np.zeros(len(v))
+        _multiply(problem.rows, sample, unit, v, np.zeros(len(v)))
+    return problem.curvature * math.sqrt(np.square(v).sum()) / len(sample) + problem.l2

@@ -141,7 +141,8 @@ def _columns_by_count(counts: Indices) -> Ints:
 
 
 def lay_out(dataset: Dataset, groups: int | tuple[int, ...] | None, team: Team) -> Layout:
-    indptr, indices, values = map(frozen, (dataset.indptr, dataset.indices, dataset.values))
+    indptr, indices = frozen(dataset.indptr), frozen(dataset.indices)
+    values = frozen(dataset.values)
     if dataset.nnz == 0:
         raise InputError(f"{dataset.name} has no nonzero feature value, so there is nothing to fit")
     counts, met = _tally(indices, dataset.d, team)

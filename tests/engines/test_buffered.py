@@ -3,17 +3,32 @@ import functools
 import numpy as np
 import pytest
 
+from asyncopt_cli.data.load import load
+from asyncopt_cli.data.source import Source
 from asyncopt_cli.engines import buffering
 from asyncopt_cli.engines.loop import run
 from asyncopt_cli.engines.settings import Settings, Simulation, Stop
 from asyncopt_cli.methods.registry import lookup
 from asyncopt_cli.problem.optimum import certified_optimum
+from asyncopt_cli.problem.problem import Problem
+from asyncopt_cli.problem.spec import Penalty
 from tests.problems import small_problem
+
+PENALTIES = {
+    "none": Penalty(),
+    "l1": Penalty(l1=1e-4),
+    "group-lasso": Penalty(group_lasso=2e-4, groups=3),
+    "box": Penalty(box=(-0.3, 0.5)),
+}
 
 
 @functools.cache
 def solved(penalty, dense, loss):
-    problem = small_problem(loss, penalty, dense, n=20_000, d=12 if dense else 300)
+    if dense:
+        problem = small_problem(loss, penalty, dense, n=20_000)
+    else:
+        data = load(Source("rcv1-like", rows=20_000, features=3000))
+        problem = Problem(data, loss, 1 / data.n, PENALTIES[penalty])
     return problem, certified_optimum(problem)
 
 
@@ -28,8 +43,10 @@ def buffered(name, cores, penalty="none", dense=False, loss="logistic", epochs=2
 def test_asaga_converges_on_many_simulated_cores(cores, dense):
     outcome = buffered("asaga", cores, dense=dense)
     assert outcome.status == "converged"
-    assert outcome.details["hot_features"] > 0
-    assert outcome.trace[-1].tau_mean > 4 * cores, "tau must count what the buffers hide"
+    if dense and cores > 8:  # no feature can bear the boost, so every write is atomic
+        assert outcome.details == {"hot_features": 0, "retreats": 0}
+    else:
+        assert outcome.trace[-1].tau_mean > 4 * cores, "tau must count what the buffers hide"
 
 
 @pytest.mark.parametrize(("engine", "cores"), [("simulated", 8), ("threads", 2), ("threads", 8)])
@@ -47,6 +64,7 @@ def test_asaga_converges_on_many_simulated_cores(cores, dense):
 def test_every_buffered_method_converges(name, penalty, engine, cores):
     outcome = buffered(name, cores, penalty, engine=engine, sampling="shuffle")
     assert outcome.status == "converged"
+    assert outcome.details["hot_features"] > 0
     if penalty != "box":
         assert ((outcome.x == 0) == (solved(penalty, False, "logistic")[1].x == 0)).mean() > 0.98
 
@@ -65,7 +83,7 @@ def test_the_drift_from_lost_updates_is_repaired():
 
 @pytest.mark.parametrize(("name", "loss"), [("asaga", "squared"), ("kromagnon", "logistic")])
 def test_the_guard_rescues_a_plan_that_diverges_without_it(name, loss, monkeypatch):
-    reckless = buffering.Plan(np.array([0, 12]), np.array([256]), np.array([1.0]))
+    reckless = buffering.Plan(np.array([0, 40]), np.array([256]))
     monkeypatch.setattr(buffering, "plan", lambda *_: reckless)
     outcome = buffered(name, 8, dense=True, loss=loss)
     assert outcome.status == "converged"

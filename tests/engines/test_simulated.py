@@ -107,4 +107,4 @@ def test_plain_writes_stall_where_atomic_ones_converge():
 def test_dense_data_with_many_cores_and_a_large_step_degrades():
     problem = small_problem("squared", dense=True, n=4000)
     assert simulate(problem, step_size=0.3).status == "converged"
-    assert simulate(problem, step_size=0.3, cores=128).trace[-1].suboptimality > 1e-2
+    assert simulate(problem, step_size=0.3, cores=256).trace[-1].suboptimality > 1e-2
