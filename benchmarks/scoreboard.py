@@ -26,25 +26,19 @@ def worst(parts) -> str:
 def row(claim) -> dict[str, str]:
     real = [part for part in claim.by_dataset if not part["synthetic"]]
     generated = [part for part in claim.by_dataset if part["synthetic"]]
-    verdict, measured, basis = claim.verdict, claim.summary, ["generated data"] * bool(generated)
+    verdict, measured, basis = claim.verdict, claim.summary, claim.basis
     if real:
-        verdict, basis = worst(real), [", ".join(f"`{part['dataset']}`" for part in real)]
-        measured = " / ".join(part["summary"] for part in real)
-        basis += [f"on stand-ins: {worst(generated)}"] if generated else []
-    if "simulated" in claim.basis:
-        basis.insert(
-            1,
-            "simulated cores"
-            if "partly simulated" not in claim.basis
-            else "partly simulated cores",
-        )
+        verdict, measured = worst(real), " / ".join(part["summary"] for part in real)
+        basis = ", ".join(f"`{part['dataset']}`" for part in real)
+        basis += "".join(f"; {cores}" for cores in claim.basis.split(" and ") if "cores" in cores)
+        basis += f"; on stand-ins: {worst(generated)}" if generated else ""
     return {
         "paper": claim.paper,
         "figure": str(claim.figure) + " (full)" * (claim.scale == "full"),
         "claim": claim.claim,
         "verdict": verdict,
         "measured": measured,
-        "tested on": "; ".join(basis),
+        "tested on": basis,
     }
 
 

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -43,9 +43,11 @@ def plot(
     from asyncopt_cli.store.results import open_results
 
     folder = folder.expanduser()
-    suffixes: list[Any] = [each.value for each in formats or [Format.PNG]]
-    chosen: Any = kind and kind.value
-    paths = draw_figures(open_results(folder), folder, suffixes, chosen, x and x.value)
+    suffixes = [each.value for each in formats or [Format.PNG]]
+    results = open_results(folder)
+    paths = draw_figures(
+        results, folder, formats=suffixes, kind=kind and kind.value, x=x and x.value
+    )
     if not paths:
         raise InputError(f"{folder} has no finished runs that its figures can show")
     say("\n".join(map(str, paths)), console=out)

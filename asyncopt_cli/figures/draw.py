@@ -17,7 +17,7 @@ from asyncopt_cli.figures.spec import FigureSpec, Format, Kind, Plot
 from asyncopt_cli.store.results import Results
 from asyncopt_cli.store.tables import publish
 
-_MOST_STEPS = 4  # past this many, a default convergence figure shows only the best
+_MOST_LINES = 12  # past this many in a panel, a default figure is thinned out
 _NEEDS: dict[Kind | None, str] = {
     "convergence": "a finished run, on real cores if it is drawn by seconds",
     "speedup": "runs that reach the target on one core and on more, real ones if it is in time",
@@ -40,18 +40,22 @@ class Drawing:
     table: pd.DataFrame | None = None
 
 
+def _crowded(lines: pd.DataFrame) -> bool:
+    return any(len(panel) > _MOST_LINES for panel in selection.groups(lines, selection.PROBLEM))
+
+
 def _default(results: Results, kind: Kind, x: str | None) -> FigureSpec:
     """A kind's figure for a spec that does not describe one."""
     runs = selection.measured_runs(results)
     keys: dict[str, Any] = {}
+    lines = runs.drop_duplicates(selection.CONFIGURATION)
+    if kind != "step-size" and _crowded(lines) and lines.duplicated(selection.BUT_THE_STEP).any():
+        keys["steps"] = "best"
+        lines = lines.drop_duplicates(selection.BUT_THE_STEP)
     if kind == "convergence":
         keys["parts"] = [{"x": axis} for axis in ([x] if x else ["seconds", "epochs"])]
-        steps = runs.groupby([*selection.PROBLEM, "label", "cores"])["step_size"].nunique()
-        keys["steps"] = "best" if (steps > _MOST_STEPS).any() else "all"
-        if runs["cores"].nunique() > 3:
-            real = runs["cores"][runs["engine"] != "simulated"]
-            ends = {runs["cores"].min(), runs["cores"].max(), max(real, default=1)}
-            keys["where"] = {"cores": sorted(map(int, ends))}
+        if _crowded(lines):
+            keys["panels"] = [*selection.PROBLEM, "cores"]
     elif kind == "speedup":
         untimed = len(selection.on_the_clock(runs)) < len(runs)
         keys["parts"] = [{"y": y} for y in ["speedup"] + ["iteration_speedup"] * untimed]
@@ -161,16 +165,10 @@ def drawings(
     return found
 
 
-def draw_figures(
-    results: Results,
-    folder: Path,
-    formats: Sequence[Format] = ("png",),
-    kind: Kind | None = None,
-    x: str | None = None,
-) -> list[Path]:
+def draw_figures(results: Results, folder: Path, **options: Any) -> list[Path]:
     """As `drawings`, giving the images' paths, and a table's CSV. Gaps go to the log."""
     paths: list[Path] = []
-    for drawing in drawings(results, folder, formats, kind, x):
+    for drawing in drawings(results, folder, **options):
         if not drawing.files:
             logging.getLogger("asyncopt").warning("%s: %s", drawing.name, drawing.notes)
         images = [path for suffix, path in drawing.files.items() if suffix != "csv"]

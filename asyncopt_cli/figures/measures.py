@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from asyncopt_cli.figures.selection import (
+    BUT_THE_STEP,
     CONFIGURATION,
     METHOD,
     PROBLEM,
@@ -126,7 +127,6 @@ def _speedups(
 
 def best_steps(results: Results, runs: pd.DataFrame) -> pd.DataFrame:
     """Each configuration's runs at the step that needs fewest epochs, or else ends lowest."""
-    apart = [factor for factor in CONFIGURATION if factor != "step_text"]
     epochs = read(results, runs, "epochs", Reading())
-    ranked = epochs.sort_values(["most", "suboptimality"]).drop_duplicates(apart)
+    ranked = epochs.sort_values(["most", "suboptimality"]).drop_duplicates(BUT_THE_STEP)
     return runs.merge(ranked[CONFIGURATION])

@@ -25,7 +25,8 @@ def _panel_title(rows: pd.DataFrame, everything: pd.DataFrame, by: list[str]) ->
             parts.append(wording.problem_name(run))
     for name in by:
         if name == "cores":
-            parts.append(wording.cores_name(run))
+            alike = len(rows.drop_duplicates(["engine", "oversubscribed"])) == 1
+            parts.append(wording.cores_name(run) if alike else wording.counted(run[name], "core"))
         elif name in ("algorithm", "label"):
             parts.append(run["method_label" if name == "algorithm" else "label"])
         elif name not in PROBLEM:
@@ -133,7 +134,8 @@ def _convergence(results: Results, plot: Plot) -> Chart:
     chart = Chart(wording.axis(x), wording.axis(y), panels, runs, "curves", yscale="log")
     for panel in panels:
         if broken := [series.label for series in panel.series if series.points["diverged"].any()]:
-            chart.notes.append(f"Diverged on {panel.name}: {'; '.join(broken)}.")
+            which = "; ".join(broken) if len(broken) <= 3 else f"{len(broken)} of the lines"
+            chart.notes.append(f"Diverged on {panel.name}: {which}.")
     return chart
 
 
@@ -236,8 +238,9 @@ def _overlap(results: Results, plot: Plot) -> Chart:
 def _step_size(results: Results, plot: Plot) -> Chart:
     runs = select(selection.finished_runs(results), plot.where)
     runs = runs[runs["searched"]] if runs["searched"].any() else runs
-    apart = [factor for factor in selection.CONFIGURATION if factor not in ("step_text", "stop")]
-    runs = runs[runs.groupby(apart, dropna=False)["step_size"].transform("nunique") > 1]
+    runs = runs[
+        runs.groupby(selection.BUT_THE_STEP, dropna=False)["step_size"].transform("nunique") > 1
+    ]
     reached = runs["epochs_to_target"].notna().any() or plot.target is not None
     y = plot.y or ("epochs" if reached else _error(runs))
     chart = _against(results, plot, runs, "step_times_L", y)
@@ -272,6 +275,8 @@ def chart_of(results: Results, plot: Plot) -> Chart:
     chart = _KINDS[str(plot.kind)](results, plot)
     chart.title = plot.title or ""
     chart.xscale, chart.yscale = plot.xscale or chart.xscale, plot.yscale or chart.yscale
+    if plot.steps == "best":
+        chart.notes.append("Each line is at its best step.")
     seeds = max((series.points["seeds"].max() for series in chart.series), default=1)
     if plot.band == "none":
         for series in chart.series:

@@ -28,10 +28,12 @@ _MISSED: dict[str, Any] = {"marker": "2", "markersize": 9, "linestyle": "none"}
 _NO_DATE: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
-def _literal(text: str, width: int = 200) -> str:
+def _literal(text: str, width: int = 200, most_lines: int = 4) -> str:
     """Text that matplotlib prints as it stands, wrapped to `width` letters."""
     lines = ["".join(c if c.isprintable() else " " for c in line) for line in text.split("\n")]
-    wrapped = (textwrap.fill(line, width, max_lines=12, break_on_hyphens=False) for line in lines)
+    wrapped = (
+        textwrap.fill(line, width, max_lines=most_lines, break_on_hyphens=False) for line in lines
+    )
     return "\n".join(wrapped).replace("$", r"\$")
 
 
@@ -74,9 +76,16 @@ def _legend(chart: Chart, looks: dict[str, Look]) -> Legend:
     return entries
 
 
+def _labels(legend: Legend, width: float) -> list[str]:
+    # A leading space keeps matplotlib from hiding a label that starts with an underscore.
+    return [" " + _literal(label, int(width * _LETTERS_PER_INCH) - 9) for label in legend]
+
+
 def _legend_rows(legend: Legend, width: float) -> int:
+    """The lines of text that it takes. Labels wrap only where there is one column."""
     longest = max(len(label) + 9 for label in legend)
-    return math.ceil(len(legend) / max(1, int(width * _LETTERS_PER_INCH / longest)))
+    lines = sum(label.count("\n") + 1 for label in _labels(legend, width))
+    return math.ceil(lines / max(1, int(width * _LETTERS_PER_INCH / longest)))
 
 
 def _draw_series(axes: Axes, chart: Chart, series: Series, look: Look, place: float) -> None:
@@ -170,10 +179,10 @@ def _draw_chart(
 
 def _draw_legend(area: SubFigure, legend: Legend, rows: int, width: float) -> None:
     """Blank entries fill it out to `rows`, which keeps neighbouring panels level."""
-    across = math.ceil(len(legend) / rows)
-    blanks = rows * across - len(legend)
-    # A leading space keeps matplotlib from hiding a label that starts with an underscore.
-    labels = [" " + _literal(label, int(width * _LETTERS_PER_INCH) - 9) for label in legend]
+    labels = _labels(legend, width)
+    lines = sum(label.count("\n") + 1 for label in labels)
+    across = math.ceil(lines / rows)
+    blanks = rows * across - lines
     handles = [*legend.values(), *[Line2D([], [], linestyle="none")] * blanks]
     area.legend(handles, labels + [" "] * blanks, loc="outside lower center", ncols=across)
 
@@ -200,7 +209,7 @@ def _compose(charts: Sequence[Chart], title: str, footnote: str, columns: int | 
         max(_height(charts[i], panel_columns) for i in row) + _LINE * (count + 1)
         for row, count in zip(rows, lines, strict=True)
     ]
-    title, footnote = _literal(title, int(11 * width)), _literal(footnote, int(18.5 * width))
+    title, footnote = _literal(title, int(11 * width)), _literal(footnote, int(18.5 * width), 60)
     margins = 0.13 * (footnote.count("\n") + 2) + 0.25 * len(title.splitlines())
 
     height = sum(heights) + margins + _LINE * _legend_rows(legends[0], width) * shared

@@ -19,6 +19,7 @@ METHOD = ["algorithm", "label", "writes", "sampling"]
 # These often follow from the rest, as when each core count has its own engine or best step.
 DEPENDENT = ["engine", "step_text", "overlap", "tau", "stop", "machine"]
 CONFIGURATION = [*PROBLEM, *METHOD, "options", "cluster", "simulation", "cores", *DEPENDENT]
+BUT_THE_STEP = [factor for factor in CONFIGURATION if factor not in ("step_text", "stop")]
 
 # For each factor, the columns that cannot vary unless it does.
 _DATA = {"dataset", "n", "d", "nnz", "L", "Ls", "delta"}
@@ -26,7 +27,7 @@ _VARIES_WITH = {
     "dataset": _DATA,
     "problem": _DATA | {"loss", "l2", "l1", "penalty"},
     "step_text": {"step_size", "step_times_L"},
-    **dict.fromkeys(METHOD, frozenset({"algorithm", "label"})),
+    "algorithm": {"label"},
 }
 
 
@@ -139,7 +140,7 @@ def lines(points: pd.DataFrame, along: str | None) -> list[pd.DataFrame]:
     points = points.assign(label=_telling(points["label"], along))
     if along is None:
         return [points.iloc[[row]] for row in range(len(points))]
-    factors = [f for f in (*PROBLEM, *METHOD, "cores") if not varies_with(f, along)]
+    factors = [f for f in (*PROBLEM, *METHOD, "cores") if f == "label" or not varies_with(f, along)]
     found = []
     for line in groups(points, factors):
         apart = [along]

@@ -62,5 +62,5 @@ paper:
     - The panel of speedups in iterations is added. The paper describes them in §6.6.
   quick:
     rows: 5000
-    set: {seeds: 0, stop.epochs: 50}
-    departures: ["All runs last 50 epochs, with one seed in place of three."]
+    set: {seeds: 0}
+    departures: [One seed in place of three.]

@@ -127,11 +127,17 @@ def test_default_figures_are_those_that_the_runs_allow(tmp_path):
         draw_figures(results(run()), tmp_path, kind="step-size")
 
 
+def test_a_crowded_default_figure_keeps_the_best_steps(tmp_path):
+    runs = [run(step_size=step, decade=1 + abs(step - 7)) for step in range(1, 14)]
+    [png] = draw_figures(results(*runs), tmp_path, kind="convergence", x="epochs")
+    assert pd.read_csv(png.with_suffix(".csv"))["x"].tolist() == list(range(11))
+
+
 def test_a_figure_says_what_it_rests_on_in_every_format(tmp_path):
     runs = [run(synthetic=True, cores=8, oversubscribed=True)]
     runs.append(run(synthetic=True, cores=16, engine="simulated"))
     png, pdf, svg = draw_figures(
-        results(*runs), tmp_path, ["png", "pdf", "svg"], "convergence", "epochs"
+        results(*runs), tmp_path, formats=["png", "pdf", "svg"], kind="convergence", x="epochs"
     )
     assert png.read_bytes().startswith(b"\x89PNG")
     assert pdf.read_bytes().startswith(b"%PDF")
@@ -146,7 +152,7 @@ def test_hostile_names_stay_text(tmp_path):
     claim = {"claim": HOSTILE, "kind": "reaches", "value": 1e-8}
     runs = run(dataset=HOSTILE, label=f"_{HOSTILE}")
     found = results(runs, name=HOSTILE, figures=[figure, figure], claims=[claim])
-    first, second = draw_figures(found, tmp_path, ["svg"])
+    first, second = draw_figures(found, tmp_path, formats=["svg"])
     assert first != second
     assert first.parent == second.parent == tmp_path / "figures"
     assert f"_{HOSTILE}" in svg_text(first)
@@ -157,7 +163,7 @@ def test_hostile_names_stay_text(tmp_path):
 
 def test_a_part_with_no_runs_is_explained_and_the_rest_drawn(tmp_path):
     figure = {"parts": [{"kind": "convergence"}, {"kind": "speedup", "y": "speedup"}]}
-    [svg] = draw_figures(results(run(), figures=[figure]), tmp_path, ["svg"])
+    [svg] = draw_figures(results(run(), figures=[figure]), tmp_path, formats=["svg"])
     assert "Not drawn: speedup in time" in svg_text(svg)
 
 
