@@ -5,12 +5,9 @@ different signatures at once can swap their entries. This one keeps a file per s
 a hash of all the source that went into it.
 """
 
-import contextlib
 import hashlib
-import os
 import pickle
 import sys
-import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -21,6 +18,7 @@ from numba.core.runtime import rtsys
 
 from asyncopt_cli.lowlevel.sources import module_file, source_hash
 from asyncopt_cli.paths import kernel_folder
+from asyncopt_cli.sealed import read_sealed, write_sealed
 
 UNSAVED = "_unsaved_"  # marks the name of a compiled class that has no source file to hash
 
@@ -49,26 +47,13 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         path = self._path(signature, context.codegen())
-        try:
-            stored = path.read_bytes() if path else b""
-        except OSError:
-            return None
-        digest, payload = stored[:32], stored[32:]
-        if hashlib.sha256(payload).digest() != digest:
+        payload = read_sealed(path) if path else None
+        if payload is None:
             return None
         rtsys.initialize(context)  # numba refreshes all its registries here, which takes 0.5 s
         return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
 
     def save_overload(self, signature: Any, result: Any) -> None:
         path = self._path(signature, result.codegen)
-        if path is None or result.library.has_dynamic_globals:
-            return
-        payload = serialize.dumps(result._reduce())
-        draft = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
-        with contextlib.suppress(OSError):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                draft.write_bytes(hashlib.sha256(payload).digest() + payload)
-                os.replace(draft, path)
-            finally:
-                draft.unlink(missing_ok=True)
+        if path and not result.library.has_dynamic_globals:
+            write_sealed(path, serialize.dumps(result._reduce()))

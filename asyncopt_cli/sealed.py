@@ -1,0 +1,33 @@
+"""Cache files that carry their own checksum, so that a damaged one reads as missing."""
+
+import contextlib
+import hashlib
+import uuid
+from pathlib import Path
+
+
+def _checksum(path: Path, payload: bytes) -> bytes:
+    digest = hashlib.sha256(path.name.encode())
+    digest.update(payload)
+    return digest.digest()
+
+
+def read_sealed(path: Path) -> bytes | None:
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        expected, payload = file.read(32), file.read()
+        if _checksum(path, payload) == expected:
+            return payload
+    return None
+
+
+def write_sealed(path: Path, payload: bytes) -> None:
+    """Store the bytes atomically. A full or read-only disk only costs computing them again."""
+    draft = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("wb") as file:
+                file.writelines([_checksum(path, payload), payload])
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
