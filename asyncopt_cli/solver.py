@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ACCELERATE_FROM = 20  # the condition number over n beyond which acceleration pays
-_FIRST_RATIO = 4.0  # the gap over its estimate, until a check has measured that
+_FIRST_RATIO = 16.0  # the gap over its estimate, until a check has measured that
 
 
 class _Look(NamedTuple):

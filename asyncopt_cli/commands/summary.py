@@ -113,7 +113,7 @@ def print_ending(tally: Tally, folder: Path) -> None:
         failed = row["status"] == "failed"
         who = run_name(row) if failed else row["dataset"]
         say(f"{'error' if failed else 'note'}: {who}: {row['message']}", "red" if failed else "")
-    counts = {"run": tally.ran, "already there": tally.reused, "failed": tally.failed}
+    counts = {"new": tally.ran, "already there": tally.reused, "failed": tally.failed}
     done = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
     say(f"\nResults: {folder} ({done})", console=out)
     for verdict in judge(tally.results):

@@ -18,6 +18,8 @@ from asyncopt_cli.problem.problem import Problem
 MOST_HOT = 2**16  # features; a larger private copy would not stay in cache
 _TOUCHES = 128  # updates of a feature per fold that make the fold's cost negligible
 _FEWEST_TOUCHES = 2  # below this, a private copy costs more than it saves
+_ENTRIES_PER_FOLD = 16  # ... unless all features are hot, and folded this rarely on average
+_LONGEST_STEP = 1.5  # in units of 1/Ls: the boosted step that the rarest feature can bear
 _HIDDEN_SHARE = 1 / 16  # of an epoch: the most that all workers together may leave unfolded
 _LONGEST_INTERVAL = 2**15
 _GAIN = 0.8  # the part of an error that the other workers may correct unseen
@@ -56,11 +58,14 @@ def plan(problem: Problem, workers: int, step: float) -> Plan:
     """As many features as can bear the boost, each folded less often the rarer it is."""
     longest = max(min(problem.n * _HIDDEN_SHARE / workers, _LONGEST_INTERVAL), SHORTEST_INTERVAL)
     longest = 2 ** int(np.log2(longest))
+    boost = (workers - 1) / _GAIN
     frequency = problem.layout.counts[:MOST_HOT] / problem.n
-    frequency = frequency[frequency * longest >= _FEWEST_TOUCHES]
+    # Copying all of a narrow problem spares every access the question of where it goes.
+    narrow = problem.d <= min(MOST_HOT, longest * problem.nnz / problem.n / _ENTRIES_PER_FOLD)
+    if not (narrow and boost * step * problem.Ls <= _LONGEST_STEP):
+        frequency = frequency[frequency * longest >= _FEWEST_TOUCHES]
     if workers == 1 or len(frequency) == 0:
         return _nothing_hot()
-    boost = (workers - 1) / _GAIN
     extra = (boost - 1) * step * problem.L * np.cumsum(feature_weights(problem, len(frequency)))
     frequency = frequency[extra <= _EXTRA_STEP]
     if (starts := problem.group_starts) is not None:  # a group's prox needs one step for all of it

@@ -14,6 +14,7 @@ from asyncopt_cli.engines.settings import Settings, Stop
 from asyncopt_cli.errors import InputError, RunError
 from asyncopt_cli.lowlevel.team import Team
 from asyncopt_cli.methods.base import Method
+from asyncopt_cli.problem.curvature import feature_weights
 from asyncopt_cli.problem.optimum import Optimum
 from asyncopt_cli.problem.problem import Problem
 
@@ -59,10 +60,10 @@ def scaling_advice(problem: Problem) -> str:
     """A hint for a run that fell short on badly scaled data, or nothing."""
     if problem.L - problem.l2 <= 100 * problem.curvature:
         return ""
-    return (
-        f"L = {problem.L:.3g} forces small steps. If the data is badly scaled, "
-        "normalize its rows or standardize its columns."
-    )
+    advice = f"L = {problem.L:.3g} forces small steps. To lower it, normalize the rows"
+    if feature_weights(problem, problem.d).max() > 0.25:
+        return advice + ", or standardize the columns: one of them dwarfs the others."
+    return advice + "."
 
 
 def run(

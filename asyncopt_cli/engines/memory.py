@@ -5,7 +5,7 @@ import numpy as np
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.engines.buffering import Plan
 from asyncopt_cli.engines.settings import Settings
-from asyncopt_cli.lowlevel.buffers import Buffered, Buffers, Folds, Kinks, Unbuffered
+from asyncopt_cli.lowlevel.buffers import Buffered, Buffers, Copied, Folds, Kinks, Unbuffered
 from asyncopt_cli.lowlevel.slots import WIDTH, Atomic, Plain, Policy, Racy, aligned_zeros, racy
 
 # Beyond this many workers, plain writes to unbuffered features collide so often that repairing
@@ -50,7 +50,8 @@ class Memory:
         copies, stride, kinks = self._copies, self._stride, Kinks(*map(float, self._box))
         tiers = self._base, plan.bounds, plan.intervals
         ledger = np.zeros((self._workers + 1, 16), np.int64)
-        return (
-            Buffered(self._plain, plan.hot, copies, stride, self._atomic, plan.boost, kinks),
-            Buffers(self._cells, copies, stride, *tiers, plan.share, kinks, ledger),
-        )
+        folds = Buffers(self._cells, copies, stride, *tiers, plan.share, kinks, ledger)
+        copy = Copied(self._cells, copies, stride, plan.boost, kinks)
+        if plan.hot == len(self.table):
+            return copy, folds
+        return Buffered(self._plain, copy, plan.hot, self._atomic), folds

@@ -27,23 +27,54 @@ class Kinks(NamedTuple):
 
 
 @compiled
-class Buffered(NamedTuple):
-    """Sends a hot feature to the worker's copy, and any other to shared memory."""
+class Copied(NamedTuple):
+    """Every feature is hot, so every access goes to the worker's copy."""
 
-    inner: Plain | Racy
-    hot: int  # the features below this are hot
+    cells: Floats
     copies: int  # the slot at which worker 0's copy starts
     stride: int  # slots from one worker's copy to the next
-    atomic: bool  # whether writes to the other features are
-    boost: float  # a change to field 0 of a copy is this many times what the method asks
+    boost: float  # a change to field 0 is this many times what the method asks
     kinks: Kinks
     worker: int = 0
 
     def place(self, j: int) -> int:
-        return j + (self.copies + self.worker * self.stride) * (j < self.hot)
+        return j + self.copies + self.worker * self.stride
 
-    def scale(self, j: int, field: int) -> float:
-        return self.boost if field == 0 and j < self.hot else 1.0
+    def get(self, j: int, field: int) -> float:
+        return self.cells[cell(self.place(j), field)]  # type: ignore[no-any-return]
+
+    def add(self, j: int, field: int, increment: float) -> None:
+        self.cells[cell(self.place(j), field)] += increment * (self.boost if field == 0 else 1.0)
+
+    def boosted(self, field: int, old: float, new: float) -> float:
+        return new if field or self.kinks.hold(new) else old + (new - old) * self.boost
+
+    def replace(self, j: int, field: int, old: float, new: float) -> bool:
+        self.cells[cell(self.place(j), field)] = self.boosted(field, old, new)
+        return True
+
+    def seen_by(self, worker: int, now: float) -> "Copied":
+        return Copied(self.cells, self.copies, self.stride, self.boost, self.kinks, worker)
+
+    def fetch(self, j: int) -> None:
+        atomics.prefetch_to_write(self.cells, cell(self.place(j), 0))
+
+
+@compiled
+class Buffered(NamedTuple):
+    """Sends a hot feature to the worker's copy, and any other to shared memory.
+
+    With plain writes both take one path, since a branch here would often be mispredicted.
+    """
+
+    inner: Plain | Racy
+    copy: Copied
+    hot: int  # the features below this are hot
+    atomic: bool  # whether writes to the other features are
+    worker: int = 0
+
+    def place(self, j: int) -> int:
+        return j + self.copy.place(0) * (j < self.hot)
 
     def get(self, j: int, field: int) -> float:
         return self.inner.get(self.place(j), field)
@@ -52,20 +83,18 @@ class Buffered(NamedTuple):
         if self.atomic and j >= self.hot:
             Atomic(self.inner.cells, 0).add(j, field, increment)
         else:
-            self.inner.add(self.place(j), field, increment * self.scale(j, field))
+            scale = self.copy.boost if field == 0 and j < self.hot else 1.0
+            self.inner.add(self.place(j), field, increment * scale)
 
     def replace(self, j: int, field: int, old: float, new: float) -> bool:
         if self.atomic and j >= self.hot:
             return Atomic(self.inner.cells, 0).replace(j, field, old, new)
-        if j < self.hot and not self.kinks.hold(new):
-            new = old + (new - old) * self.scale(j, field)
+        new = self.copy.boosted(field, old, new) if j < self.hot else new
         return self.inner.replace(self.place(j), field, old, new)
 
     def seen_by(self, worker: int, now: float) -> "Buffered":
-        inner, hot, copies, stride, atomic, boost, kinks, _ = self
-        return Buffered(
-            inner.seen_by(worker, now), hot, copies, stride, atomic, boost, kinks, worker
-        )
+        inner, copy = self.inner.seen_by(worker, now), self.copy.seen_by(worker, now)
+        return Buffered(inner, copy, self.hot, self.atomic, worker)
 
     def fetch(self, j: int) -> None:
         self.inner.fetch(self.place(j))

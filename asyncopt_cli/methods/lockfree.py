@@ -23,7 +23,7 @@ from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.rows import Rows
 
 X, D = 0, 2  # the fields of a slot that hold the iterate and D; 1 and 3 are the method's own
-NEAR = 2**16  # slots that stay in a core's own cache
+NEAR = 2**13  # slots that stay in a core's own cache
 
 
 def _workers(settings: Settings) -> int:

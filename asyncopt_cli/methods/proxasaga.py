@@ -121,7 +121,7 @@ class ProxAsaga(Asaga):
         "prox_at": Option(
             str,
             "current",
-            "apply the prox to a coordinate's current value, or to the stale one as the paper prints",
+            "the value of a coordinate that the prox starts from; the paper prints stale",
             choices=("current", "stale"),
         )
     }

@@ -39,7 +39,7 @@ def buffered(name, cores, penalty="none", dense=False, loss="logistic", epochs=2
 
 
 @pytest.mark.parametrize("dense", [False, True])
-@pytest.mark.parametrize("cores", [4, 8, 40, 128])
+@pytest.mark.parametrize("cores", [2, 4, 8, 40, 128])
 def test_asaga_converges_on_many_simulated_cores(cores, dense):
     outcome = buffered("asaga", cores, dense=dense)
     assert outcome.status == "converged"

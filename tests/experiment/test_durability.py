@@ -144,7 +144,7 @@ def test_a_damaged_file_is_left_out_and_redone(project, table):
     file = next(Path("results/spec", table).iterdir())
     file.write_bytes(file.read_bytes()[:100])
     assert len(open_results("results/spec").runs) == 1
-    assert "1 run, 1 already there" in project("run", "spec.yaml").stdout
+    assert "1 new, 1 already there" in project("run", "spec.yaml").stdout
 
 
 def test_a_newer_format_is_refused_by_name(project):

@@ -53,7 +53,7 @@ def test_a_crash_is_stored_and_tried_again(project):
     project.spec(algorithm={"name": "descent.py", "mishap": ["crash", "none"]})
     assert "ZeroDivisionError: on purpose" in project("run", "spec.yaml", status=1).stderr
     assert sorted(project.table()["status"]) == ["converged", "failed"]
-    assert "1 run, 1 already there" in project("run", "spec.yaml", status=1).stdout
+    assert "1 new, 1 already there" in project("run", "spec.yaml", status=1).stdout
 
 
 @pytest.mark.usefixtures("no_figures")
