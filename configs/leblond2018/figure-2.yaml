@@ -26,6 +26,15 @@ claims:
     to: {algorithm: saga-lagged}
     at_least: 0.8
     at_most: 1.25
+  - claim: On Covtype too, they converge alike per epoch
+    kind: ratio
+    measure: epochs
+    where: {dataset: covtype}
+    target: {suboptimality: 3e-3}
+    of: {algorithm: asaga}
+    to: {algorithm: saga-lagged}
+    at_least: 0.8
+    at_most: 1.25
   - claim: On sparse data, both are far faster in time than dense updates
     kind: ratio
     measure: seconds

@@ -19,11 +19,10 @@ claims:
     epoch: 1
     over: step_size
     direction: falling
-  - claim: Step 10 ends on a higher floor than step 5
+  - claim: A larger step ends on a higher floor
     kind: trend
     measure: distance
     over: step_size
-    where: {step_size: [5, 10]}
     direction: rising
 
 paper:
@@ -34,7 +33,7 @@ paper:
     - A coordinate that comes twice in a batch is dropped. The paper does not say what happens.
     - On simulated cores the master keeps up, so delays stay near 1, well inside the bound of 5.
     - The text gives no run length. Speed is judged after one epoch, and the floor at the end.
-    - Step 1 is left out of the claim on floors, since it is still falling when the runs end.
+    - Step 1 may still be falling when the runs end, which counts against the claim on floors.
   quick:
     rows: 2000
     set: {stop.epochs: 60}
