@@ -10,8 +10,8 @@ from asyncopt_cli.data.load import load
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.machine import cpu_name, usable_cores
 
-# Generated. RCV1's shape is at full size; the others are cut to 69M and 88M nonzeros.
-LARGE = {"rcv1-like": None, "url-like": 600_000, "kdd2010-like": 3_000_000}
+# Generated. RCV1's shape is at full size; the others are cut to 69M and 62M nonzeros.
+LARGE = {"rcv1-like": None, "url-like": 600_000, "kdd2010-like": 2_100_000}
 
 
 def large(name: str) -> Dataset:

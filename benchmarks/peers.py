@@ -95,6 +95,8 @@ def loosest(
         print(f"    tol {TOLERANCES[middle]:.0e}: {seconds:.2f} s, {error:.0e}", file=sys.stderr)
         if error <= TARGET:
             found = TOLERANCES[middle], seconds
+        elif 0.8 * limit < seconds < math.inf:
+            break  # a tighter tolerance would not end in time
         low, high = (low, middle) if error <= TARGET or seconds == math.inf else (middle + 1, high)
     return found
 
@@ -125,7 +127,7 @@ def compare(source: Source, l1: float, patience: float, repeats: int) -> list[st
             min((f[0] for f in fastest.values()), default=LONGEST),
         )
         limit = min(max(patience * best, SHORTEST_LIMIT), LONGEST)
-        limits[package] = min(limit, limits.get(package, limit))
+        limits[package] = min(0.8 * limit, limits.get(package, limit))
         print(f"  {name}", file=sys.stderr)
         found = loosest(task, peer, limit)
         if found and (package not in fastest or found[1] < fastest[package][0]):
@@ -145,7 +147,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("datasets", nargs="*", default=[*LARGE, *REAL])
     parser.add_argument("--real", type=Path, help="the folder of the real files")
-    parser.add_argument("--patience", type=float, default=1.5, help="times the fastest peer so far")
+    parser.add_argument(
+        "--patience", type=float, default=1.25, help="times the fastest peer so far"
+    )
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     run = functools.partial(compare, patience=options.patience, repeats=options.repeats)
