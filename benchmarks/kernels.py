@@ -6,6 +6,7 @@ Usage: python benchmarks/kernels.py [DATASET ...]
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numba
@@ -14,6 +15,7 @@ from harness import LARGE, as_scipy, large, medians, table, table_row
 
 from asyncopt_cli.data.arrays import from_arrays
 from asyncopt_cli.engines.settings import Settings
+from asyncopt_cli.engines.threads import Threads
 from asyncopt_cli.lowlevel.team import Team
 from asyncopt_cli.methods.asaga import Asaga
 from asyncopt_cli.problem.problem import Problem
@@ -55,7 +57,25 @@ def epoch(problem: Problem, **choices: Any) -> Callable[[], float]:
     return timed(lambda: solver.update(problem.n))
 
 
-def measure(name: str) -> dict[str, float]:
+def meter_costs(problem: Problem) -> dict[str, float]:
+    """How much longer the same updates take with each overlap meter than with none.
+
+    The cost of atomic writes on 2 cores drifts by far more than the counter adds. So one solver
+    switches between the meters, in random order, every few milliseconds.
+    """
+    settings = Asaga.resolve(problem, Settings(cores=2, overlap="exact"))
+    solver = Asaga(problem, settings, Team(2))
+    stretch, rng = timed(lambda: solver.update(10_000)), np.random.default_rng(0)
+    seconds: dict[str, list[float]] = {"off": [], "counter": [], "exact": []}
+    for _ in range(200):
+        for mode in rng.permutation(list(seconds)):
+            solver._engine = Threads(replace(settings, overlap=mode), solver.team, solver.overlap)
+            seconds[mode].append(stretch())
+    off = np.array(seconds.pop("off"))
+    return {mode: float(np.median(times / off)) - 1 for mode, times in seconds.items()}
+
+
+def measure(name: str) -> dict[str, str]:
     data = large(name)
     X = as_scipy(data)
     problem = Problem(from_arrays(X, np.array(data.labels)), l2=1 / data.n)
@@ -70,24 +90,24 @@ def measure(name: str) -> dict[str, float]:
         ),
         "atomic, 1 core": epoch(problem),
         "atomic, 2 cores": epoch(problem, cores=2),
-        "atomic, 2 cores, `overlap: off`": epoch(problem, cores=2, overlap="off"),
-        "atomic, 2 cores, `overlap: exact`": epoch(problem, cores=2, overlap="exact"),
         "40 simulated cores": epoch(problem, cores=40, engine="simulated"),
     }
-    return medians(contenders, REPEATS)
+    seconds = medians(contenders, REPEATS)
+    return (
+        {kind: f"{value:.3f} s" for kind, value in seconds.items()}
+        | {ratio: f"{seconds[a] / seconds[b]:.2f}×" for ratio, (a, b) in RATIOS.items()}
+        | {f"cost of `overlap: {mode}`": f"{c:+.1%}" for mode, c in meter_costs(problem).items()}
+    )
 
 
 RATIOS = {
     "textbook over plain, 1 core": ("textbook loop", "plain, 1 core"),
     "textbook over shuffled, 1 core": ("textbook loop", "plain, 1 core, shuffled"),
     "simulated over plain, 1 core": ("40 simulated cores", "plain, 1 core"),
-    "counter over `overlap: off`": ("atomic, 2 cores", "atomic, 2 cores, `overlap: off`"),
 }
 
 if __name__ == "__main__":
     results = {name: measure(name) for name in sys.argv[1:] or LARGE}
-    table(["seconds per epoch (generated data)", *results])
+    table(["an epoch, on generated data", *results])
     for kind in next(iter(results.values())):
-        table_row([kind, *(f"{seconds[kind]:.3f}" for seconds in results.values())])
-    for ratio, (over, under) in RATIOS.items():
-        table_row([ratio, *(f"{s[over] / s[under]:.2f}×" for s in results.values())])
+        table_row([kind, *(column[kind] for column in results.values())])

@@ -16,13 +16,13 @@ from asyncopt_cli.problem.curvature import feature_weights
 from asyncopt_cli.problem.problem import Problem
 
 MOST_HOT = 2**16  # features; a larger private copy would not stay in cache
-_TOUCHES = 128  # updates of a feature per fold that make the fold's cost negligible
+_TOUCHES = 1024  # updates of a feature, by up to eight workers, that make a fold's cost negligible
 _FEWEST_TOUCHES = 2  # below this, a private copy costs more than it saves
 _ENTRIES_PER_FOLD = 16  # ... unless all features are hot, and folded this rarely on average
 _LONGEST_STEP = 1.5  # in units of 1/Ls: the boosted step that the rarest feature can bear
 _HIDDEN_SHARE = 1 / 16  # of an epoch: the most that all workers together may leave unfolded
 _LONGEST_INTERVAL = 2**15
-_GAIN = 0.8  # the part of an error that the other workers may correct unseen
+_GAIN = 0.9  # the part of an error that the other workers may correct unseen
 _EXTRA_STEP = 0.15  # in units of 1/L: what boosting may add to a step, averaged over a row
 _RETREATS = 3
 
@@ -70,7 +70,8 @@ def plan(problem: Problem, workers: int, step: float) -> Plan:
     frequency = frequency[extra <= _EXTRA_STEP]
     if (starts := problem.group_starts) is not None:  # a group's prox needs one step for all of it
         frequency = frequency[: starts[starts <= len(frequency)][-1]]
-    cheap = np.minimum(_TOUCHES * 4.0 ** np.floor(np.log2(1 / frequency) / 2), longest)
+    touches = _TOUCHES >> min((workers - 1).bit_length(), 3)
+    cheap = np.minimum(touches * 4.0 ** np.floor(np.log2(1 / frequency) / 2), longest)
     intervals, firsts = np.unique(cheap.astype(np.int64), return_index=True)
     return Plan(np.append(firsts, len(frequency)), intervals, boost, 1 / boost)
 

@@ -14,13 +14,23 @@ from asyncopt_cli.lowlevel.team import Team
 # up. That counter is also the sparse one by which Leblond et al. (2018, section 6.7) estimate tau.
 CLAIM = 100
 _STAMPED = 2**18  # updates between merges of the exact meter's timestamps, which bounds its memory
-_COUNTER = 8  # the middle of a 16-cell array, alone on its cache line
+_COUNTER, _ABSENT = 8, 9  # in the middle of a 16-cell array, on a cache line of their own
+_PATIENCE = 2_000_000  # nanoseconds
 
 
 @inline
 def counter_overlap(before: int, after: int) -> float:
     """Tau from the counter at two successive claims of one worker, leaving out its own tickets."""
     return max(after - before - CLAIM, 0) / CLAIM
+
+
+@inline
+def _gather(counter: Ints) -> None:
+    """Wait briefly for the other workers to wake, or a short stretch would end before any race."""
+    atomics.fetch_add(counter, _ABSENT, -1)
+    limit = atomics.nanoseconds() + _PATIENCE
+    while atomics.load(counter, _ABSENT) and atomics.nanoseconds() < limit:
+        atomics.yield_core()
 
 
 @kernel
@@ -39,6 +49,7 @@ def _work(
     """Claim tickets from `start` to `end` and make their updates. Returns how many it made."""
     memory = work.memory.seen_by(worker, 0.0)
     work.folds.begin(worker)
+    _gather(counter)
     head = tail = 0
     claimed, claiming = -1, True
     if len(stamps):
@@ -81,7 +92,7 @@ class Threads:
 
     def run(self, work: Work, start: int, count: int) -> int:
         """Make up to `count` updates, from ticket `start` on. Returns how many were made."""
-        self._counter[_COUNTER] = start
+        self._counter[_COUNTER], self._counter[_ABSENT] = start, self._team.size
         end = start + (min(count, _STAMPED) if self._mode == "exact" else count)
         made = self._team.run(
             lambda w: _work(

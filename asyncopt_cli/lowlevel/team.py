@@ -1,6 +1,8 @@
 """A run's threads, and the flag that tells their kernels to stop."""
 
+import contextlib
 import math
+import os
 import queue
 import threading
 import time
@@ -20,6 +22,18 @@ def _serve(inbox: "queue.SimpleQueue[Callable[[], None] | None]") -> None:
         del job  # or its arrays would live until the next job
 
 
+def _keep_apart(threads: list[threading.Thread]) -> None:
+    """Share the allowed cores out among the threads, where the system lets us.
+
+    Left alone, Linux often wakes them all on one core, and on a short job they never overlap.
+    """
+    with contextlib.suppress(AttributeError, OSError):
+        cores, count = sorted(os.sched_getaffinity(0)), len(threads)
+        for k, thread in enumerate(threads):
+            own = cores[len(cores) * k // count : len(cores) * (k + 1) // count]
+            os.sched_setaffinity(thread.native_id or 0, own if count <= len(cores) else cores)
+
+
 class Team:
     """Runs GIL-free kernels on its own threads, so that the caller stays open to Ctrl-C.
 
@@ -31,6 +45,8 @@ class Team:
         self.stop = np.zeros(16, np.int64)[8:9]  # alone on its cache line
         self.deadline = math.inf  # on `time.perf_counter`: the flag is raised when it passes
         self._inboxes: list[queue.SimpleQueue[Callable[[], None] | None]] = []
+        self._threads: list[threading.Thread] = []
+        self._placed = 1  # how many threads were last given cores of their own
 
     def __enter__(self) -> Self:
         return self
@@ -38,7 +54,7 @@ class Team:
     def __exit__(self, *error: object) -> None:
         for inbox in self._inboxes:
             inbox.put(None)
-        self._inboxes = []
+        self._inboxes, self._threads, self._placed = [], [], 1
 
     @property
     def stopped(self) -> bool:
@@ -49,7 +65,13 @@ class Team:
         count = self.size if threads is None else threads
         while len(self._inboxes) < count:
             self._inboxes.append(queue.SimpleQueue())
-            threading.Thread(target=_serve, args=self._inboxes[-1:], daemon=True).start()
+            self._threads.append(
+                threading.Thread(target=_serve, args=self._inboxes[-1:], daemon=True)
+            )
+            self._threads[-1].start()
+        if count != self._placed:
+            _keep_apart(self._threads[:count])
+            self._placed = count
         results: list[Any] = [None] * count
         errors: list[BaseException] = []
         running, lock, done = set(range(count)), threading.Lock(), threading.Event()

@@ -6,7 +6,7 @@ from asyncopt_cli.arrays import Floats
 from asyncopt_cli.lowlevel.jit import kernel
 from asyncopt_cli.problem.problem import Problem
 
-_TOLERATED = 0.05
+_TOLERATED = 0.1
 
 
 @kernel

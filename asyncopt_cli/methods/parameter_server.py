@@ -141,4 +141,5 @@ def expected_rates(settings: Settings) -> Floats:
     """How often each worker sends. Drawn rates count as spread evenly over their range."""
     cluster, m = settings.cluster, settings.cores
     rates = np.linspace(*cluster.rate_range, m) if cluster.rate_range else cluster.rates
-    return 1 / (np.array(cluster.slowdowns(m)) * (cluster.shift + 1 / np.resize(rates, m)))
+    times: Floats = np.array(cluster.slowdowns(m)) * (cluster.shift + 1 / np.resize(rates, m))
+    return 1 / times
