@@ -62,3 +62,14 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.slow
+def test_the_readmes_experiment_and_its_call_of_solve(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_commands(blocks("README.md", "sh")[1])
+    assert (tmp_path / "results/experiment/report.html").is_file()
+    assert list((tmp_path / "results/experiment/figures").glob("*.pdf"))
+    names = {}
+    exec(blocks("README.md", "python")[0], names)
+    assert names["result"].status == "converged"
