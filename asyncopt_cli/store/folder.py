@@ -4,6 +4,7 @@ import contextlib
 import io
 import json
 import logging
+import time
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeAlias
@@ -84,12 +85,20 @@ class Folder:
         return self
 
     def _try_lock(self, timeout: float) -> bool:
-        self.path.mkdir(parents=True, exist_ok=True)
+        """A holder that was refused removes the folder, at any moment of another's attempt."""
         try:
+            self.path.mkdir(parents=True, exist_ok=True)
             self._lock.acquire(timeout)
         except filelock.Timeout:
             return False
-        return True
+        except (FileNotFoundError, FileExistsError):
+            if not timeout:  # not waiting for anyone, so the path itself is at fault
+                raise
+            time.sleep(timeout)
+            return False
+        if not (self.path / _LOCK).exists():
+            self._lock.release()
+        return self._lock.is_locked
 
     def __exit__(self, *error: object) -> None:
         with contextlib.suppress(OSError):

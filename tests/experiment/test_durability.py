@@ -115,8 +115,9 @@ def test_a_second_command_on_a_folder_waits(project):
         process = project.start("run", "spec.yaml")
         assert "Waiting for another command" in process.stderr.readline()
         assert not Path("results/spec/runs").exists()
-    process.communicate()
-    assert (process.returncode, len(open_results("results/spec").runs)) == (0, 2)
+    _, errors = process.communicate()
+    assert process.returncode == 0, errors
+    assert len(open_results("results/spec").runs) == 2
 
 
 @pytest.mark.parametrize(("first", "second"), [(True, True), (True, False), (False, True)])
