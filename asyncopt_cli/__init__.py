@@ -1,6 +1,7 @@
 """Reproducible experiments in asynchronous optimisation.
 
-The public names are `solve`, its `Result`, and those in `asyncopt_cli.extend`.
+The public names are `solve`, its `Result`, those in `asyncopt_cli.extend`, and the two readers of
+result folders: `store.results.open_results` and `store.speedup.speedups`.
 """
 
 import importlib

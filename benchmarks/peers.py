@@ -29,7 +29,8 @@ from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import Penalty
 
 TARGET = 1e-10
-TOLERANCES = [10 ** (-k / 2) for k in range(-1, 30)]
+TOLERANCES = [10 ** (-k / 2) for k in range(-4, 30)]
+FIRST = TOLERANCES.index(1e-3)
 LONGEST = 120.0  # seconds that any one trial may take
 SHORTEST_LIMIT = 3.0
 REAL = {  # the file, and l1
@@ -88,16 +89,16 @@ def loosest(
     task: Task, contender: contenders.Contender, limit: float
 ) -> tuple[float, float] | None:
     """The loosest tolerance that reaches the target within the limit, and its seconds."""
-    found, low, high = None, 0, len(TOLERANCES)
+    found, low, high, middle = None, 0, len(TOLERANCES), FIRST
     while low < high:
-        middle = (low + high) // 2
         seconds, error = trial(task, contender, TOLERANCES[middle], limit)
         print(f"    tol {TOLERANCES[middle]:.0e}: {seconds:.2f} s, {error:.0e}", file=sys.stderr)
         if error <= TARGET:
             found = TOLERANCES[middle], seconds
-        elif 0.8 * limit < seconds < math.inf:
+        elif (0.8 if error < 1e-5 else 0.5) * limit < seconds < math.inf:
             break  # a tighter tolerance would not end in time
         low, high = (low, middle) if error <= TARGET or seconds == math.inf else (middle + 1, high)
+        middle = min((low + high) // 2, low + 3)
     return found
 
 
@@ -120,14 +121,12 @@ def compare(source: Source, l1: float, patience: float, repeats: int) -> list[st
 
     entrants = {"asyncopt": timing(task, contenders.asyncopt, TARGET)}
     fastest: dict[str, tuple[float, str, Callable[[], float]]] = {}
-    limits: dict[str, float] = {}
+    packages: dict[str, None] = {}
     for name, peer in contenders.peers(data.d <= 1000, l1).items():
-        package, best = (
-            name.partition(":")[0],
-            min((f[0] for f in fastest.values()), default=LONGEST),
-        )
+        package = name.partition(":")[0]
+        best = min((found[0] for found in fastest.values()), default=LONGEST)
         limit = min(max(patience * best, SHORTEST_LIMIT), LONGEST)
-        limits[package] = min(0.8 * limit, limits.get(package, limit))
+        packages[package] = None
         print(f"  {name}", file=sys.stderr)
         found = loosest(task, peer, limit)
         if found and (package not in fastest or found[1] < fastest[package][0]):
@@ -136,9 +135,8 @@ def compare(source: Source, l1: float, patience: float, repeats: int) -> list[st
 
     ours = seconds.pop("asyncopt")
     ranked = [f"{name} {seconds[name]:.3g} s" for name in sorted(seconds, key=seconds.__getitem__)]
-    ranked += [
-        f"{name} over {limit:.0f} s" for name, limit in limits.items() if name not in fastest
-    ]
+    if slower := [package for package in packages if package not in fastest]:
+        ranked.append(f"given up: {', '.join(slower)}")
     lead = f"{min(seconds.values(), default=math.inf) / ours:.2f}×"
     return [f"{ours:.3g} s", lead, "<br>".join(ranked)]
 
