@@ -86,9 +86,9 @@ def peers(narrow: bool, l1: float) -> dict[str, Contender]:
     """By package and solver, the likely fastest first. A narrow matrix allows direct Newton."""
     with_ = functools.partial
     if l1:
-        return {
-            "cyanure: MISO": with_(cyanure, solver="miso"),
-            "cyanure: QNing-MISO": with_(cyanure, solver="qning-miso"),
+        return {  # cyanure's MISO ends at another point under an elastic net
+            "cyanure: QNing-ISTA": with_(cyanure, solver="qning-ista"),
+            "cyanure: FISTA": with_(cyanure, solver="fista"),
             "skglm: prox-Newton": with_(skglm, newton=True),
             "skglm: Anderson CD": with_(skglm, newton=False),
             "scikit-learn: SAGA": with_(scikit_learn, solver="saga"),
