@@ -1,4 +1,4 @@
-"""The time and peak memory of `asyncopt run` on cached data, up to the size of the real KDD2010.
+"""The time and peak memory of `asyncopt run` on cached data.
 
 Usage: python benchmarks/scale.py [NAME:ROWS ...]
 """
@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 from harness import table, table_row
 
-SIZES = ["rcv1-like:1000", "rcv1-like:697641", "kdd2010-like:1926410", "kdd2010-like:19264097"]
+SIZES = ["rcv1-like:1000", "rcv1-like:697641", "kdd2010-like:1926410"]
 SPEC = """
 dataset: {{name: {name}, rows: {rows}}}
 algorithm: asaga
