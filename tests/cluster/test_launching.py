@@ -90,8 +90,12 @@ def stored(folder):
 )
 def test_a_killed_rank_fails_the_run_and_keeps_its_trace(tmp_path, launched, victim):
     with command(tmp_path, launched) as process:
-        ranks_under_way(process)[victim].kill()
+        rank = ranks_under_way(process)[victim]
+        shared = [m.path for m in rank.memory_maps() if m.path.startswith("/dev/shm/")]
+        rank.kill()
         messages = ending(process)
+    assert shared
+    assert not any(map(os.path.exists, shared)), "a later job would crash on these"
     runs, traces = stored(tmp_path)
     assert list(runs.status) == ["failed"]
     assert "MPI rank died" in runs.message[0]

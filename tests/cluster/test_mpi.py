@@ -152,14 +152,33 @@ def test_a_killed_launcher_fails_the_run_and_its_ranks_are_ended():
     assert_gone(ranks)
 
 
-def test_a_launcher_that_fails_is_quoted(tmp_path, monkeypatch):
+def launcher_script(folder, monkeypatch, script):
     job.Spare.dismiss()
-    (fake := tmp_path / "mpiexec").write_text("#!/bin/sh\necho not enough slots >&2\nexit 1\n")
+    (fake := folder / "mpiexec").write_text(f"#!/bin/sh\n{script}\n")
     fake.chmod(0o755)
     monkeypatch.setattr(job, "find_mpiexec", lambda: str(fake))
+
+
+@pytest.mark.parametrize(
+    ("output", "quoted"),
+    [
+        ("not enough slots", "not enough slots"),
+        ("0: signaled with Bus error\n1: signaled with Quit", "0: signaled with Bus error"),
+    ],
+)
+def test_a_launcher_that_fails_is_quoted(tmp_path, monkeypatch, output, quoted):
+    launcher_script(tmp_path, monkeypatch, f"echo '{output}' >&2; exit 1")
     result = outcome(*gaussian(), Stop(), "vanilla", 2, "mpi")
     assert result.status == "failed"
-    assert result.message == "mpiexec could not start 3 ranks: not enough slots"
+    assert result.message == f"mpiexec could not start 3 ranks: {quoted}"
+
+
+def test_a_start_that_fails_once_is_tried_again(tmp_path, monkeypatch):
+    script = f'mkdir "{tmp_path}/tried" && exit 1\nexec "{launcher.find_mpiexec()}" "$@"'
+    launcher_script(tmp_path, monkeypatch, script)
+    result = outcome(*gaussian(), Stop(epochs=1), "vanilla", 1, "mpi")
+    assert result.status == "budget", result.message
+    assert (tmp_path / "tried").is_dir()
 
 
 @pytest.mark.parametrize("missing", ["mpi4py", "mpiexec"])

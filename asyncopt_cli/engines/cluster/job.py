@@ -7,6 +7,7 @@ import atexit
 import contextlib
 import math
 import os
+import re
 import select
 import socket
 import subprocess
@@ -151,6 +152,8 @@ class OwnJob(Job):
 
     def _last_words(self) -> str:
         lines = [line.strip() for line in self._output.splitlines() if line.strip(" =")]
+        # Once a rank has died, the launcher ends the rest with these signals, and reports that too.
+        lines = [line for line in lines if not re.search("with (Interrupt|Quit)$", line)] or lines
         errors = [line for line in lines if "Error" in line] or lines
         return errors[-1] if errors else "it left no message, so it was probably killed"
 
@@ -175,6 +178,9 @@ class Spare:
         if job:
             job.end()
         if not (ranks := given_ranks()):
+            # Another program's leftovers can spoil a start: see `ranks._unname_shared_memory`.
+            with contextlib.suppress(RunError):
+                return OwnJob(size)
             return OwnJob(size)
         if cls._given_out:
             raise RunError("the launcher's ranks are gone; start the command again to go on")

@@ -16,6 +16,7 @@ from collections.abc import Iterator
 from multiprocessing.connection import Connection
 
 import mpi4py
+import psutil
 
 from asyncopt_cli.engines.cluster.launcher import HANDOVER, Ranks, leave_launcher
 from asyncopt_cli.errors import InputError
@@ -40,6 +41,20 @@ def _all_or_none() -> Iterator[None]:
             traceback.print_exc()
         sys.stderr.flush()
         MPI.COMM_WORLD.Abort(1)
+
+
+def _unname_shared_memory() -> None:
+    """Unlink MPICH's shared segment, which every rank has mapped by now and keeps.
+
+    Killed ranks would leave it behind. It is named after the launcher's process number, so the
+    next job whose launcher got that number would crash on it.
+    """
+    MPI.COMM_WORLD.Barrier()
+    if sys.platform == "linux":
+        for region in psutil.Process().memory_maps():
+            if region.path.startswith("/dev/shm/mpich_shm_"):
+                with contextlib.suppress(OSError):
+                    os.unlink(region.path)
 
 
 def _serve(channel: socket.socket | None) -> None:
@@ -93,6 +108,7 @@ def serve_command(launched: int) -> int | None:
             f"a launcher started {launched} processes, but MPI joined {world.size} of them; use "
             "the mpiexec of the MPI library that mpi4py loads, or srun --mpi=pmi2"
         )
+    _unname_shared_memory()
     cpus = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
     everyone = world.allgather((sys.argv[1:], f"{socket.gethostname()} {cpus}", usable_cores()))
     if any(command != sys.argv[1:] for command, _, _ in everyone):
@@ -117,6 +133,7 @@ def serve_command(launched: int) -> int | None:
 def _serve_socket(address: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     with _all_or_none():
+        _unname_shared_memory()
         channel = None
         if MPI.COMM_WORLD.rank == 0:
             if MPI.COMM_WORLD.size == 1:
