@@ -2,8 +2,9 @@
 
 import contextlib
 import hashlib
-import uuid
 from pathlib import Path
+
+from asyncopt_cli.files import replacing
 
 
 def _checksum(path: Path, payload: bytes) -> bytes:
@@ -22,12 +23,5 @@ def read_sealed(path: Path) -> bytes | None:
 
 def write_sealed(path: Path, payload: bytes) -> None:
     """Store the bytes atomically. A full or read-only disk only costs computing them again."""
-    draft = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
-    with contextlib.suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with draft.open("wb") as file:
-                file.writelines([_checksum(path, payload), payload])
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+    with contextlib.suppress(OSError), replacing(path) as file:
+        file.writelines([_checksum(path, payload), payload])

@@ -13,13 +13,13 @@ from asyncopt_cli.data.arrays import from_arrays
 from asyncopt_cli.engines.loop import diverged, scaling_advice
 from asyncopt_cli.engines.settings import Sampling, Settings, Writes
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.lowlevel.team import Team
+from asyncopt_cli.lowlevel.team import THREADS_FROM, Team
 from asyncopt_cli.machine import usable_cores
 from asyncopt_cli.methods.base import Method
 from asyncopt_cli.methods.registry import lookup
 from asyncopt_cli.problem.certificate import estimated_gap, stored_gap
 from asyncopt_cli.problem.gap import duality_gap
-from asyncopt_cli.problem.problem import THREADS_FROM, Problem
+from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import LossName, Penalty
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from asyncopt_cli.experiment.claims import OUTCOMES
+from asyncopt_cli.store.verdicts import OUTCOMES
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "reproduction.md"
 MARKS = re.compile(r"(<!-- scoreboard -->\n).*(<!-- end of scoreboard -->)", re.DOTALL)

@@ -60,6 +60,7 @@ def check(
 
     from asyncopt_cli.commands import progress
     from asyncopt_cli.experiment import checking
+    from asyncopt_cli.experiment.junit import write_junit
 
     suites = {}
     for experiment in experiments:
@@ -71,7 +72,7 @@ def check(
         if update:
             say(f"Wrote {reference}", console=out)
     if junit:
-        checking.write_junit(junit, suites)
+        write_junit(junit, suites)
     if failed := [f for findings in suites.values() for f in findings if f.result == "failed"]:
         if any(finding.test != "claim" for finding in failed):
             say("If the change is meant, the same command with --update stores the new results.")

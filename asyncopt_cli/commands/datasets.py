@@ -1,18 +1,17 @@
 """`asyncopt datasets list|fetch|info`."""
 
-import contextlib
 import dataclasses
 import json
 import os
-from collections.abc import Iterator
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from asyncopt_cli.commands.console import err, out, plain, print_table, say
-from asyncopt_cli.data.source import Progress, Source
+from asyncopt_cli.commands.console import out, print_table, say
+from asyncopt_cli.commands.stages import stages
+from asyncopt_cli.data.source import Source
 from asyncopt_cli.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,30 +23,6 @@ app = typer.Typer(no_args_is_help=True, help="List, download and describe datase
 class Loss(StrEnum):
     logistic = "logistic"
     squared = "squared"
-
-
-@contextlib.contextmanager
-def _progress() -> Iterator[Progress]:
-    """A bar for each stage on a terminal, and plain lines anywhere else."""
-    from rich import progress as bars
-
-    from asyncopt_cli.commands.progress import display
-
-    if not err.is_terminal or err.is_dumb_terminal:
-        with display() as lines:
-            yield lines.preparing
-        return
-    name = bars.TextColumn("{task.description}", markup=False)
-    columns = (name, bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeRemainingColumn())
-    tasks: dict[str, bars.TaskID] = {}
-    with bars.Progress(*columns, console=err, transient=True) as shown:
-
-        def update(what: str, done: int, total: int | None) -> None:
-            if what not in tasks:
-                tasks[what] = shown.add_task(plain(what).plain, total=total, completed=done)
-            shown.update(tasks[what], completed=done, total=total)
-
-        yield update
 
 
 @app.command("list")
@@ -99,7 +74,7 @@ def fetch(
             continue
         if not is_local(name):
             announce_cost(Source(name))
-        with _progress() as progress:
+        with stages() as progress:
             fetch_entry(catalogue()[name], accept_changed, progress)
         say(f"{name} is checked. Credit: {catalogue()[name].credit}")
         for file in catalogue()[name].files:
@@ -194,7 +169,7 @@ def info(
     )
     from asyncopt_cli.experiment.dataset_table import describe
 
-    with _progress() as progress:
+    with stages() as progress:
         facts = describe(source, "squared" if loss is Loss.squared else "logistic", l2, progress)
     if as_json:
         print(json.dumps(facts, indent=2))

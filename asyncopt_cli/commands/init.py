@@ -1,6 +1,5 @@
 """`asyncopt init`."""
 
-import difflib
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +8,7 @@ import typer
 from asyncopt_cli.commands.console import out, say
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.paths import shipped
+from asyncopt_cli.spelling import hint
 
 _STARTER = "starter"
 
@@ -36,9 +36,8 @@ def init(
     else:
         target = Path(name if stem != name else f"{name}.yaml").expanduser()
         if not target.parent.is_dir():
-            near = difflib.get_close_matches(stem, specs, n=1)
-            hint = f"did you mean {near[0]}?" if near else "`asyncopt init --list` shows those"
-            raise InputError(f"there is no folder {target.parent}, nor such a shipped spec; {hint}")
+            near = hint(stem, specs, "`asyncopt init --list` shows those")
+            raise InputError(f"there is no folder {target.parent}, nor such a shipped spec; {near}")
     content = specs.get(stem, specs[_STARTER]).read_bytes()
     try:
         with target.open("xb") as file:

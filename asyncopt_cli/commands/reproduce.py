@@ -94,8 +94,8 @@ def _carry_out(tasks: "list[Task]", whole: "list[Paper]", setup: "Setup") -> Non
     """A figure that is refused, for want of a download or of memory, does not stop the others."""
     from asyncopt_cli.commands import progress
     from asyncopt_cli.commands.verdicts import print_verdicts
-    from asyncopt_cli.experiment.claims import OUTCOMES
     from asyncopt_cli.experiment.reproduce import gather, reproduce_figure, reproduce_table
+    from asyncopt_cli.store.verdicts import OUTCOMES
 
     outcomes: Counter[str] = Counter()
     refused, failed = [], 0

@@ -21,11 +21,11 @@ def run(
     experiment = load_spec(spec, overrides or ())
     folder = (out or experiment.default_out).expanduser()
 
-    from asyncopt_cli.commands import progress, summary
+    from asyncopt_cli.commands import plan, progress, summary
     from asyncopt_cli.experiment.session import conduct
 
     if dry_run:
-        summary.print_plan(experiment, "run", folder)
+        plan.print_plan(experiment, "run", folder)
         return
     with progress.display() as observer:
         tally = conduct(experiment, folder, "run", force=force, observer=observer)

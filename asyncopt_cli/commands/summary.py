@@ -1,4 +1,4 @@
-"""The tables that `run` and `sweep` print."""
+"""The tables that `run` and `sweep` print when they are done."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,14 +7,8 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from asyncopt_cli.commands.console import out, print_table, say
-from asyncopt_cli.data.load import cost
-from asyncopt_cli.data.sizes import readable
-from asyncopt_cli.experiment import search
-from asyncopt_cli.experiment.cells import Cell
 from asyncopt_cli.experiment.claims import judge
-from asyncopt_cli.experiment.grid import expand
-from asyncopt_cli.experiment.loading import Experiment
-from asyncopt_cli.experiment.session import Protocol, Tally
+from asyncopt_cli.experiment.session import Tally
 from asyncopt_cli.store.names import run_name, series_name
 from asyncopt_cli.store.results import Results
 from asyncopt_cli.store.speedup import PROBLEM
@@ -118,39 +112,3 @@ def print_ending(tally: Tally, folder: Path) -> None:
     say(f"\nResults: {folder} ({done})", console=out)
     for verdict in judge(tally.results):
         say(f"Claim {verdict.verdict}: {verdict.claim}. {verdict.evidence}", console=out)
-
-
-def _listing(values: list[Any]) -> str:
-    distinct = [str(value) for value in dict.fromkeys(values)]
-    return ", ".join(distinct if len(distinct) <= 6 else [*distinct[:2], "...", distinct[-1]])
-
-
-def _planned(cells: list[Cell]) -> list[object]:
-    first, steps = cells[0], list(dict.fromkeys(cell.step for cell in cells))
-    return [
-        series_name(vars(first.settings) | {"label": first.label}),
-        first.settings.engine,
-        _listing([cell.settings.cores for cell in cells]),
-        _listing(steps) if all(cell.step_written for cell in cells) else f"{len(steps)} steps",
-        _listing([cell.settings.seed for cell in cells]),
-    ]
-
-
-def print_plan(experiment: Experiment, protocol: Protocol, folder: Path) -> None:
-    grid = expand(experiment)
-    for cells in grid:
-        series: dict[object, list[Cell]] = {}
-        for cell in cells:
-            settings = cell.settings
-            key = (cell.location, cell.label, settings.engine, settings.writes, settings.sampling)
-            series.setdefault(key, []).append(cell)
-        subject = cells[0].subject
-        header = ["algorithm", "engine", "cores", "step", "seeds"]
-        title = f"{subject.label}; {subject.problem_text}"
-        print_table(title, header, map(_planned, series.values()), left=5)
-        download, _, memory = cost(subject.source)
-        fetched = f", after a download of {readable(download)}" if download else ""
-        say(f"The data takes about {readable(memory)} of memory{fetched}.", console=out)
-    runs = f"{search.count_runs(grid, protocol):,} runs"
-    more = ", and more where a search goes past its grid" * (protocol == "sweep")
-    say(f"\n{runs} into {folder}{more}. Nothing was run.", console=out)

@@ -44,7 +44,7 @@ def sweep(
                 "give each a name of its own"
             )
 
-    from asyncopt_cli.commands import progress, summary
+    from asyncopt_cli.commands import plan, progress, summary
     from asyncopt_cli.experiment.grid import expand
     from asyncopt_cli.experiment.session import conduct
 
@@ -53,7 +53,7 @@ def sweep(
     failed = 0
     for folder, experiment in experiments.items():
         if dry_run:
-            summary.print_plan(experiment, "sweep", folder)
+            plan.print_plan(experiment, "sweep", folder)
             continue
         with progress.display() as observer:
             tally = conduct(

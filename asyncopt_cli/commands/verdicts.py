@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from asyncopt_cli.commands.console import out, plain, say
-from asyncopt_cli.experiment.claims import Verdict
+from asyncopt_cli.store.verdicts import Verdict
 
 _STYLES = {"reproduced": "blue", "not reproduced": "bold red", "not testable": "dim"}
 

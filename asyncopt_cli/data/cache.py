@@ -4,7 +4,6 @@ An entry is a seal (the hash of all that follows), a JSON header, and the four a
 atomic rename, and one whose seal does not match counts as absent.
 """
 
-import contextlib
 import dataclasses
 import json
 import logging
@@ -21,6 +20,7 @@ import xxhash
 from asyncopt_cli.data.dataset import Dataset
 from asyncopt_cli.data.digest import file_digest
 from asyncopt_cli.data.locks import building
+from asyncopt_cli.files import replacing
 from asyncopt_cli.paths import data_folder
 
 log = logging.getLogger("asyncopt")
@@ -56,20 +56,14 @@ def _write(path: Path, data: Dataset) -> None:
     facts = ("n", "nnz", "d", "fingerprint", "synthetic", "zero_based")
     header = json.dumps({fact: getattr(data, fact) for fact in facts}).encode()
     seal = xxhash.xxh3_128()
-    draft = path.with_suffix(".draft")  # one name, so that a killed writer's file is reused
-    path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        with draft.open("wb") as file:
-            file.seek(_SEAL_BYTES)
-            for piece in (memoryview(header.ljust(_HEADER_END - _SEAL_BYTES)), *_pieces(data)):
-                seal.update(piece)
-                file.write(piece)
-            file.seek(0)
-            file.write(seal.hexdigest().encode())
-        os.replace(draft, path)
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
+    # The draft has one name, so that a killed writer's file is reused.
+    with replacing(path, path.with_suffix(".draft")) as file:
+        file.seek(_SEAL_BYTES)
+        for piece in (memoryview(header.ljust(_HEADER_END - _SEAL_BYTES)), *_pieces(data)):
+            seal.update(piece)
+            file.write(piece)
+        file.seek(0)
+        file.write(seal.hexdigest().encode())
 
 
 def mapped(path: Path, name: str) -> Dataset | None:

@@ -17,22 +17,11 @@ from asyncopt_cli.data.dataset import Dataset
 from asyncopt_cli.data.digest import file_digest
 from asyncopt_cli.data.fetch import fetch
 from asyncopt_cli.data.labels import require_two_classes
-from asyncopt_cli.data.names import (
-    Cost,
-    announce_cost,
-    canonical_name,
-    cost,
-    is_local,
-    known_names,
-    require_name,
-    stand_in,
-)
+from asyncopt_cli.data.names import announce_cost, cost, is_local, require_name
 from asyncopt_cli.data.recipes import RECIPES
 from asyncopt_cli.data.sizes import require_memory
 from asyncopt_cli.data.source import Progress, Source, silent
 from asyncopt_cli.errors import InputError
-
-__all__ = ["Cost", "canonical_name", "cost", "is_local", "known_names", "load", "stand_in"]
 
 log = logging.getLogger("asyncopt")
 

@@ -1,6 +1,5 @@
 """What a dataset's name stands for, and what loading it will cost. Nothing here reads any data."""
 
-import difflib
 import logging
 import re
 from typing import NamedTuple
@@ -10,6 +9,7 @@ from asyncopt_cli.data.recipes import RECIPES
 from asyncopt_cli.data.sizes import matrix_bytes, readable
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.errors import InputError
+from asyncopt_cli.spelling import hint
 
 log = logging.getLogger("asyncopt")
 
@@ -47,9 +47,8 @@ def canonical_name(text: str) -> str | None:
 def require_name(text: str) -> str:
     if name := canonical_name(text):
         return name
-    near = difflib.get_close_matches(text.lower(), known_names(), n=1)
-    hint = f"did you mean {near[0]}?" if near else "`asyncopt datasets list` shows the names"
-    raise InputError(f"there is no dataset named {text!r}; {hint}")
+    advice = hint(text, known_names(), "`asyncopt datasets list` shows the names")
+    raise InputError(f"there is no dataset named {text!r}; {advice}")
 
 
 def is_local(name: str) -> bool:

@@ -6,12 +6,10 @@ from typing import TypeVar
 from asyncopt_cli.arrays import Floats, Indices
 from asyncopt_cli.data.source import Progress, silent
 from asyncopt_cli.lowlevel.jit import inline
-from asyncopt_cli.lowlevel.team import Caller, Team
-from asyncopt_cli.machine import usable_cores
+from asyncopt_cli.lowlevel.team import team_for
 
 T = TypeVar("T")
 
-_THREADS_FROM = 500_000  # entries; a shorter pass is over before threads have started
 _BATCH = 8_000_000  # entries for each thread between two reports of progress
 
 
@@ -20,7 +18,7 @@ def over_rows(
 ) -> list[T]:
     """Call `job(first, last)` on parts of `range(n)` on all cores. Results are in row order."""
     results: list[T] = []
-    with Team(usable_cores()) if entries >= _THREADS_FROM else Caller() as team:
+    with team_for(entries) as team:
         batch = max(team.size, n * _BATCH * team.size // max(entries, 1))
         for start in range(0, n, batch):
 

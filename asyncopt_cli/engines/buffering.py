@@ -1,4 +1,4 @@
-"""Choose the settings of buffered writes, and fall back to safer ones when the objective rises.
+"""Choose the settings of buffered writes, and the safer ones to fall back on.
 
 Between two folds every worker corrects the same error, so the sum of their changes overshoots. As
 in CoCoA+, a worker therefore moves its copy `boost` times as far as the method asks, as if the
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asyncopt_cli.arrays import Floats, Ints
+from asyncopt_cli.arrays import Ints
 from asyncopt_cli.lowlevel.buffers import SHORTEST_INTERVAL
 from asyncopt_cli.problem.curvature import feature_weights
 from asyncopt_cli.problem.problem import Problem
@@ -74,23 +74,3 @@ def plan(problem: Problem, workers: int, step: float) -> Plan:
     cheap = np.minimum(touches * 4.0 ** np.floor(np.log2(1 / frequency) / 2), longest)
     intervals, firsts = np.unique(cheap.astype(np.int64), return_index=True)
     return Plan(np.append(firsts, len(frequency)), intervals, boost, 1 / boost)
-
-
-class Guard:
-    """Keeps the best checkpoint, and tells a real rise of the objective from noise."""
-
-    def __init__(self, noisy: bool) -> None:
-        self.best: Floats = np.zeros(0)
-        self._noisy = noisy  # a noise floor hides all but a rise on the scale of the whole descent
-        self._records: list[float] = []  # the last few best objectives
-
-    def rose(self, x: Floats, objective: float) -> bool:
-        records = self._records
-        if not records or objective < records[-1]:
-            self.best = x
-            records.append(objective)
-            if len(records) > 4:
-                del records[1 if self._noisy else 0]
-            return False
-        progress = records[0] - records[-1] if len(records) > 1 else abs(records[0])
-        return not objective - records[-1] <= max(progress / 2, 1e-12 * abs(records[-1]))

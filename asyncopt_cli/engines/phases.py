@@ -11,6 +11,7 @@ from asyncopt_cli.problem.rows import Row, Rows
 
 QUEUE = 256  # rows drawn ahead; a power of two
 AHEAD = 16  # of those, the ones whose memory is already being fetched
+NEAR = 2**15  # doubles of a method's slots that stay in a core's own cache
 
 
 class Phases(Protocol):
@@ -34,7 +35,7 @@ class Work(NamedTuple):
     order: Sampler
     memory: Policy
     folds: Folds
-    far: bool  # whether slots are likely to be outside this core's cache
+    far: bool  # whether the slots are larger than `NEAR`
 
 
 @inline

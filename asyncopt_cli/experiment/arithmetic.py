@@ -1,6 +1,5 @@
 """Numbers in a spec, which may be arithmetic such as `1/(3L)`. Nothing here calls `eval`."""
 
-import difflib
 import functools
 import math
 import operator
@@ -9,6 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
 from asyncopt_cli.errors import InputError
+from asyncopt_cli.spelling import hint
 
 Quantity: TypeAlias = float | str  # a number, or a formula that needs the problem's constants
 Constants: TypeAlias = Mapping[str, float]
@@ -108,10 +108,8 @@ class _Parser:
         if re.match(r"\.?[0-9]", token):
             return lambda _: float(token)
         if token.isidentifier():
-            known = {name.lower(): name for name in (*NAMES, *_FUNCTIONS)}
-            near = difflib.get_close_matches(token.lower(), known, n=1)
-            hint = f"did you mean {known[near[0]]}?" if near else f"use {', '.join(NAMES)}"
-            raise ValueError(f"{token} is unknown; {hint}")
+            near = hint(token, (*NAMES, *_FUNCTIONS), f"use {', '.join(NAMES)}")
+            raise ValueError(f"{token} is unknown; {near}")
         raise ValueError(f"{token!r} is out of place")
 
 

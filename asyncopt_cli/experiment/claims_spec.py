@@ -1,10 +1,11 @@
 """What a spec may claim about its runs."""
 
+import math
 from typing import Literal, Self
 
 from pydantic import Field, FiniteFloat, model_validator
 
-from asyncopt_cli.figures.spec import ERRORS, Measure, Positive, Reading, Selection
+from asyncopt_cli.figures.spec import COSTS, ERRORS, Measure, Positive, Reading, Selection
 
 # For each kind, the keys that it needs and those that it may have besides.
 _KEYS = {
@@ -32,6 +33,19 @@ class ClaimSpec(Reading):
         default=None, description="Bounds a ratio or a log-log slope."
     )
     at_most: FiniteFloat | None = None
+
+    @property
+    def measured(self) -> Measure:
+        return self.measure or "suboptimality"
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """Errors and costs are reached from above, speedups and overlaps from below."""
+        if self.value is not None:
+            from_above = self.kind == "reaches" and self.measured in COSTS + ERRORS
+            return (-math.inf, self.value) if from_above else (self.value, math.inf)
+        low = -math.inf if self.at_least is None else self.at_least
+        return low, math.inf if self.at_most is None else self.at_most
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

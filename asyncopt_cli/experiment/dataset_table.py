@@ -9,6 +9,7 @@ from asyncopt_cli.data.load import load
 from asyncopt_cli.data.source import Progress, Source
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.experiment.arithmetic import Quantity, evaluate, possible_values
+from asyncopt_cli.experiment.posing import constants
 from asyncopt_cli.methods.registry import available
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import LossName
@@ -80,7 +81,5 @@ def describe(
     l2 = "1/n" if l2 is None else l2
     if max(possible_values(l2)) < 0:
         raise InputError(f"l2 must be at least 0, not {l2}")
-    data = load(source, loss == "logistic", progress)
-    problem = Problem(data, loss)
-    constants = {"n": data.n, "d": data.d, "L": problem.L, "Ls": problem.Ls}
-    return describe_problem(problem.regularised(l2=evaluate(l2, constants)))
+    problem = Problem(load(source, loss == "logistic", progress), loss)
+    return describe_problem(problem.regularised(l2=evaluate(l2, constants(problem))))

@@ -8,7 +8,7 @@ from asyncopt_cli.engines.outcome import Outcome
 from asyncopt_cli.experiment.host import Host, this_host
 from asyncopt_cli.experiment.jobs import Job, Work, perform
 from asyncopt_cli.experiment.observer import Observer
-from asyncopt_cli.experiment.subjects import Solved
+from asyncopt_cli.experiment.posing import Solved
 from asyncopt_cli.methods.base import Method
 from asyncopt_cli.problem.problem import Problem
 

@@ -5,9 +5,8 @@ one error, at its own location.
 """
 
 import dataclasses
-import difflib
 import typing
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
 import pydantic
@@ -15,7 +14,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, Wit
 from pydantic_core import core_schema
 
 from asyncopt_cli.experiment.arithmetic import Quantity, names_in, possible_values
-from asyncopt_cli.figures.spec import Strict
+from asyncopt_cli.figures.spec import Strict, listed
+from asyncopt_cli.spelling import closest, hint
 
 T = TypeVar("T")
 
@@ -36,19 +36,6 @@ class Shorthand:
     def __get_pydantic_json_schema__(self, core: Any, handler: Any) -> dict[str, Any]:
         full = handler(core)
         return {"anyOf": [self.schema(full), full]}
-
-
-def listed(given: Any) -> list[Any]:
-    return list(given) if isinstance(given, list | tuple) else [given]
-
-
-def nearest(word: object, known: Iterable[str], noun: str = "choose from") -> str:
-    """The end of a message about an unknown word."""
-    spellings = {name.lower(): name for name in known}
-    near = difflib.get_close_matches(str(word).lower(), spellings, n=1)
-    if near:
-        return f"did you mean {spellings[near[0]]}?"
-    return f"{noun} {', '.join(spellings.values())}"
 
 
 def quantity(given: Any) -> Quantity:
@@ -122,12 +109,12 @@ class Steps:
 def _steps(given: Any) -> Steps:
     if isinstance(given, str) and given.lower() in ("auto", "theory"):
         return Steps(given.lower())
-    if isinstance(given, str) and difflib.get_close_matches(given.lower(), ("auto", "theory")):
-        raise ValueError(f"{given} is not a step; {nearest(given, ('auto', 'theory'))}")
+    if isinstance(given, str) and closest(given, ("auto", "theory")):
+        raise ValueError(f"{given} is not a step; {hint(given, ('auto', 'theory'))}")
     if not isinstance(given, dict):
         return Steps(positive(given))
     for key in given.keys() - {"linspace", "logspace"}:
-        raise ValueError(f"unknown key {key}; {nearest(key, ('linspace', 'logspace'))}")
+        raise ValueError(f"unknown key {key}; {hint(key, ('linspace', 'logspace'))}")
     ends = next(iter(given.values()), None)
     if len(given) != 1 or not isinstance(ends, list) or len(ends) != 3:
         raise ValueError("write a range as {linspace: [from, to, count]} or {logspace: [...]}")
@@ -147,9 +134,9 @@ class _Finite(Strict):
 def mirror(cls: type) -> type[Strict]:
     """A model with the fields and defaults of a dataclass."""
     hints = typing.get_type_hints(cls)
-    for name, hint in hints.items():
-        if typing.get_args(hint)[1:] == (...,):
-            hints[name] = Annotated[hint, _ONE_OR_MANY]
+    for name, kind in hints.items():
+        if typing.get_args(kind)[1:] == (...,):
+            hints[name] = Annotated[kind, _ONE_OR_MANY]
     fields: dict[str, Any] = {
         field.name: (hints[field.name], getattr(cls(), field.name))
         for field in dataclasses.fields(cls)

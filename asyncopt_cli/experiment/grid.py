@@ -13,7 +13,7 @@ from asyncopt_cli.errors import InputError
 from asyncopt_cli.experiment.arithmetic import possible_values
 from asyncopt_cli.experiment.cells import Cell, Goal, Subject
 from asyncopt_cli.experiment.document import Location
-from asyncopt_cli.experiment.fields import listed, nearest, quantity, shown
+from asyncopt_cli.experiment.fields import quantity, shown
 from asyncopt_cli.experiment.host import Host, this_host
 from asyncopt_cli.experiment.loading import Experiment, unknown_key
 from asyncopt_cli.experiment.spec import AlgorithmSpec, DatasetSpec, StopSpec
@@ -24,8 +24,10 @@ from asyncopt_cli.experiment.subjects import (
     subjects,
     telling_apart,
 )
+from asyncopt_cli.figures.spec import listed
 from asyncopt_cli.methods.base import Option
 from asyncopt_cli.methods.registry import available, lookup
+from asyncopt_cli.spelling import hint
 
 MAX_CELLS = 100_000
 _BLAMED = (
@@ -281,8 +283,8 @@ def expand(experiment: Experiment, host: Host | None = None) -> list[list[Cell]]
     for entry in entries:
         for name in entry.own.datasets or []:
             if name.lower() not in names:
-                hint = nearest(name, sorted(names))
-                raise entry.error("datasets", f"the spec has no dataset {name}; {hint}")
+                near = hint(name, sorted(names))
+                raise entry.error("datasets", f"the spec has no dataset {name}; {near}")
         for dataset, subject in pairs:
             size += entry.size(dataset) if entry.takes(dataset, subject) else 0
             _require_size(entry, size)

@@ -1,25 +1,15 @@
-"""The machine that does the runs, and the lock that gives a timed run its cores to itself."""
+"""The machine that does the runs."""
 
-import contextlib
 import functools
 import hashlib
 import importlib.metadata
-import logging
 import platform
-import sys
-from collections.abc import Iterator
-from pathlib import Path
-from typing import IO, NamedTuple
-
-import filelock
+from typing import NamedTuple
 
 from asyncopt_cli import __version__, machine
 from asyncopt_cli.engines.cluster import launcher
 from asyncopt_cli.engines.settings import Engine
 from asyncopt_cli.methods.base import Method
-from asyncopt_cli.paths import data_folder
-
-_WAITING = "Waiting for another asyncopt process, so that timed runs do not compete for cores"
 
 
 def real_cores(method: type[Method], engine: Engine, cores: int) -> int:
@@ -62,46 +52,3 @@ def _environment() -> str:
 def this_host() -> Host:
     numba = importlib.metadata.version("numba")
     return Host(machine.cpu_name(), machine.usable_cores(), __version__, numba, _environment())
-
-
-def _flock(file: IO[bytes], exclusive: bool, announce: bool) -> None:
-    assert sys.platform != "win32"
-    import fcntl
-
-    mode = fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH
-    try:
-        fcntl.flock(file, mode | fcntl.LOCK_NB)
-    except BlockingIOError:
-        if announce:
-            _announce_once()
-        fcntl.flock(file, mode)
-
-
-@functools.cache
-def _announce_once() -> None:
-    logging.getLogger("asyncopt").info(_WAITING)
-
-
-def _lock(held: contextlib.ExitStack, path: Path, exclusive: bool) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    if sys.platform == "win32":  # which has no shared locks, so only timed runs take turns
-        if exclusive:
-            held.enter_context(filelock.FileLock(path))
-        return
-    # Whoever waits holds the gate, or a stream of untimed runs would keep a timed one out.
-    with path.with_suffix(".gate").open("a+b") as gate:
-        _flock(gate, exclusive=True, announce=False)
-        _flock(held.enter_context(path.open("a+b")), exclusive, announce=True)
-
-
-@contextlib.contextmanager
-def using_cores(exclusive: bool) -> Iterator[None]:
-    """Take this machine's cores alone, or beside other untimed work.
-
-    It binds every process with the same data folder. The system frees the lock of a killed process.
-    """
-    path = data_folder() / ".locks" / f"cores-{platform.node()}.lock"
-    with contextlib.ExitStack() as held:
-        with contextlib.suppress(OSError):  # a read-only data folder must not prevent the run
-            _lock(held, path, exclusive)
-        yield

@@ -11,8 +11,9 @@ from asyncopt_cli.engines.settings import Settings, Stop
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.experiment.arithmetic import Constants, Quantity, evaluate
 from asyncopt_cli.experiment.cells import Cell, changed_fields, digest
-from asyncopt_cli.experiment.host import Host, using_cores
-from asyncopt_cli.experiment.subjects import Solved, constants
+from asyncopt_cli.experiment.cores_lock import using_cores
+from asyncopt_cli.experiment.host import Host
+from asyncopt_cli.experiment.posing import Solved, constants
 from asyncopt_cli.methods.base import Method
 from asyncopt_cli.problem.problem import Problem
 

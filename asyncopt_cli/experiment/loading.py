@@ -11,8 +11,9 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from asyncopt_cli.experiment.document import Document, Location, read_document
-from asyncopt_cli.experiment.fields import nearest, shown
+from asyncopt_cli.experiment.fields import shown
 from asyncopt_cli.experiment.spec import Spec
+from asyncopt_cli.spelling import hint
 
 _DEFAULTS = {
     "description": "",
@@ -93,7 +94,7 @@ def _validated(document: Document) -> Experiment:
 def unknown_key(key: object, known: Iterable[str]) -> str:
     known = list(known)
     meant = next((name for name in known if key in _SYNONYMS.get(name, ())), key)
-    return f"unknown key {key}; {nearest(meant, known, 'the keys here are')}"
+    return f"unknown key {key}; " + hint(meant, known, f"the keys here are {', '.join(known)}")
 
 
 def _models(annotation: Any) -> list[type[BaseModel]]:
@@ -123,7 +124,7 @@ def _explained(error: ErrorDetails) -> str:
         return f"{key} {cause}" if cause.startswith(("must", "needs")) else f"{key}: {cause}"
     if kind == "literal_error":
         choices = re.findall(r"'([^']*)'", context["expected"])
-        return f"{key} cannot be {shown(given)}; {nearest(given, choices)}"
+        return f"{key} cannot be {shown(given)}; {hint(given, choices)}"
     if kind == "too_short":
         return f"{key} is an empty list; give at least one value"
     if kind in ("model_type", "dict_type"):

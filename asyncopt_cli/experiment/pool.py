@@ -20,12 +20,12 @@ from asyncopt_cli.data.load import load
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.engines.outcome import Outcome
 from asyncopt_cli.errors import InputError, RunError
+from asyncopt_cli.experiment.cores_lock import using_cores
 from asyncopt_cli.experiment.executor import Done, Executor, hungriest, require_room
-from asyncopt_cli.experiment.host import using_cores
 from asyncopt_cli.experiment.jobs import Job, Work, perform
 from asyncopt_cli.experiment.observer import Observer
 from asyncopt_cli.experiment.portable import PortableMethod, pack, unpack
-from asyncopt_cli.experiment.subjects import Solved
+from asyncopt_cli.experiment.posing import Solved
 from asyncopt_cli.problem.optimum import certified_optimum
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import LossName, Penalty

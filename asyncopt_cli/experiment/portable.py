@@ -1,11 +1,11 @@
 """A method in a form that another process, perhaps on another machine, can find it from."""
 
 import functools
-import os
 import threading
 from typing import NamedTuple
 
 from asyncopt_cli.errors import InputError
+from asyncopt_cli.files import replacing
 from asyncopt_cli.lowlevel.sources import module_file
 from asyncopt_cli.methods.base import Method
 from asyncopt_cli.methods.registry import available, kernel_hash, lookup
@@ -35,10 +35,8 @@ def unpack(packed: PortableMethod) -> type[Method]:
         else:
             path = data_folder() / "methods" / f"{packed.kernel_hash}.py"
             if not path.is_file():
-                path.parent.mkdir(parents=True, exist_ok=True)
-                draft = path.with_suffix(f".{os.getpid()}")
-                draft.write_bytes(packed.source)
-                draft.replace(path)
+                with replacing(path) as file:
+                    file.write(packed.source)
             method = lookup(f"{path}:{packed.name}")
     if kernel_hash(method) != packed.kernel_hash:
         raise InputError(

@@ -9,7 +9,7 @@ from asyncopt_cli.experiment.arithmetic import as_text, unit_of
 from asyncopt_cli.experiment.cells import as_json, changed_fields
 from asyncopt_cli.experiment.host import Host, real_cores
 from asyncopt_cli.experiment.jobs import Job
-from asyncopt_cli.experiment.subjects import Solved, constants
+from asyncopt_cli.experiment.posing import Solved, constants
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.store.folder import Record, Row
 from asyncopt_cli.store.targets import COSTS, crossing

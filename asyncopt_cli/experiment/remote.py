@@ -20,12 +20,13 @@ import numpy as np
 from asyncopt_cli.data.dataset import Dataset
 from asyncopt_cli.engines.outcome import Checkpoint, Outcome
 from asyncopt_cli.errors import InputError, RunError
+from asyncopt_cli.experiment.cores_lock import using_cores
 from asyncopt_cli.experiment.executor import Done, Executor, require_room
-from asyncopt_cli.experiment.host import Host, this_host, using_cores
+from asyncopt_cli.experiment.host import Host, this_host
 from asyncopt_cli.experiment.jobs import Job, Work, perform
 from asyncopt_cli.experiment.observer import Observer
 from asyncopt_cli.experiment.portable import PortableMethod, pack, unpack
-from asyncopt_cli.experiment.subjects import Solved
+from asyncopt_cli.experiment.posing import Solved
 from asyncopt_cli.problem.optimum import Optimum
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import LossName, Penalty

@@ -9,18 +9,17 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
 
 from asyncopt_cli.data.source import Source
-from asyncopt_cli.experiment.claims import Case, Verdict, judge, overall, summary
+from asyncopt_cli.experiment.claims import judge
 from asyncopt_cli.experiment.dataset_table import describe
 from asyncopt_cli.experiment.observer import Observer
 from asyncopt_cli.experiment.reproduce_plan import Paper, Setup, Task, papers
 from asyncopt_cli.experiment.session import Tally, conduct
 from asyncopt_cli.figures.report import Section, section, table_cells, write_report
 from asyncopt_cli.store import tables
+from asyncopt_cli.store.verdicts import Verdict, write_claims
 
-CLAIMS = "claims.parquet"
 _SECTION = "section.json"
 _QUICK_TABLE_ROWS = 5000
 _COLUMN_NAMES = {
@@ -29,21 +28,6 @@ _COLUMN_NAMES = {
     "row_mean": "mean row",
     "row_max": "longest row",
 }
-_TEXT = pa.string()
-_BY_DATASET = pa.struct(
-    [("dataset", _TEXT), ("synthetic", pa.bool_()), ("verdict", _TEXT), ("summary", _TEXT)]
-)
-_CLAIMS_SCHEMA = pa.schema(
-    [
-        *[("paper", _TEXT), ("figure", pa.int64()), ("claim", _TEXT), ("verdict", _TEXT)],
-        ("measured", pa.float64()),
-        *(
-            (name, _TEXT)
-            for name in ("evidence", "test", "summary", "basis", "data", "cores", "scale")
-        ),
-        ("by_dataset", pa.list_(_BY_DATASET)),
-    ]
-)
 
 
 def _leave(folder: Path, part: Section) -> None:
@@ -96,21 +80,6 @@ def reproduce_table(paper: Paper, table: dict[str, Any], setup: Setup, observer:
     _leave(folder, part | {"command": setup.command(paper, None, names)})
 
 
-def _by_dataset(cases: list[Case]) -> list[dict[str, Any]]:
-    split: dict[tuple[str, bool], list[Case]] = {}
-    for case in cases:
-        split.setdefault((case.dataset, case.synthetic), []).append(case)
-    return [
-        {
-            "dataset": name,
-            "synthetic": synthetic,
-            "verdict": overall(own)[0],
-            "summary": summary(own),
-        }
-        for (name, synthetic), own in split.items()
-    ]
-
-
 def sections(out: Path) -> list[Section]:
     """The finished figures and tables in a reproduction's folder, in the papers' order."""
     paths = (path for name in papers() for path in sorted(out.glob(f"{name}/*/{_SECTION}")))
@@ -120,13 +89,11 @@ def sections(out: Path) -> list[Section]:
 def gather(out: Path) -> Path:
     """Write the folder's claims.parquet and its report, whose path is returned."""
     parts = sections(out)
-    rows = [
-        {key: part[key] for key in ("paper", "figure", "scale")}
-        | verdict
-        | {"by_dataset": _by_dataset([Case(**case) for case in verdict["cases"]])}
+    verdicts = (
+        {key: part[key] for key in ("paper", "figure", "scale")} | verdict
         for part in parts
         for verdict in part.get("verdicts", [])
-    ]
-    tables.publish({out / CLAIMS: tables.encode(pa.Table.from_pylist(rows, _CLAIMS_SCHEMA))})
+    )
+    write_claims(out, verdicts)
     citations = {name: paper.citation for name, paper in papers().items()}
     return write_report(out, "Asynchronous optimisation, reproduced", parts, citations)

@@ -10,10 +10,11 @@ from typing import Any, Literal
 from asyncopt_cli import machine
 from asyncopt_cli.data.names import canonical_name, is_local, require_name, stand_in
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.experiment.fields import listed, nearest
 from asyncopt_cli.experiment.loading import Experiment, read_mapping, spec_from_mapping
 from asyncopt_cli.experiment.reproduce_spec import PaperNotes
+from asyncopt_cli.figures.spec import listed
 from asyncopt_cli.paths import shipped
+from asyncopt_cli.spelling import hint
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ def choose(name: str | None, numbers: list[int]) -> dict[Paper, list[int]]:
         return {paper: list(paper.figures) for paper in known.values()}
     matches = [paper for paper in known.values() if paper.name.startswith(name.lower())]
     if len(matches) != 1:
-        raise InputError(f"unknown paper {name}; {nearest(name, known)}")
+        raise InputError(f"unknown paper {name}; {hint(name, known)}")
     [paper] = matches
     for number in set(numbers) - set(paper.figures):
         held = ", ".join(map(str, paper.figures))

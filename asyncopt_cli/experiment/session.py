@@ -11,14 +11,14 @@ from typing import Literal, TypeAlias
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.experiment import search
 from asyncopt_cli.experiment.cells import Cell
+from asyncopt_cli.experiment.cores_lock import using_cores
 from asyncopt_cli.experiment.executor import Executor
 from asyncopt_cli.experiment.grid import expand
-from asyncopt_cli.experiment.host import using_cores
 from asyncopt_cli.experiment.jobs import Job, resolved_settings, settle
 from asyncopt_cli.experiment.loading import Experiment
 from asyncopt_cli.experiment.observer import Observer
+from asyncopt_cli.experiment.posing import Solved, build_problem
 from asyncopt_cli.experiment.records import Part, naming, record
-from asyncopt_cli.experiment.subjects import Solved, build_problem
 from asyncopt_cli.methods.registry import kernel_hash
 from asyncopt_cli.problem.optimum import certified_optimum
 from asyncopt_cli.problem.problem import Problem

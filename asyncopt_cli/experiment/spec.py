@@ -22,13 +22,13 @@ from asyncopt_cli.experiment.fields import (
     StepSize,
     Text,
     mirror,
-    nearest,
     non_negative,
     shown,
 )
 from asyncopt_cli.experiment.reproduce_spec import PaperNotes
 from asyncopt_cli.figures.spec import FigureSpec, Strict, Target
 from asyncopt_cli.problem.spec import LossName
+from asyncopt_cli.spelling import hint
 
 if TYPE_CHECKING:
     SimulationSpec: TypeAlias = Strict
@@ -47,7 +47,7 @@ def _l1(given: Any) -> Quantity | Share:
     if not isinstance(given, dict):
         return non_negative(given)
     for key in given.keys() - {"nonzero"}:
-        raise ValueError(f"unknown key {key}; {nearest(key, ['nonzero'])}")
+        raise ValueError(f"unknown key {key}; {hint(key, ['nonzero'])}")
     share = given.get("nonzero")
     if not isinstance(share, float) or not 0 < share < 1:
         raise ValueError(f"nonzero must be a share between 0 and 1, not {shown(share)}")

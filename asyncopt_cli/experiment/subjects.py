@@ -1,32 +1,23 @@
-"""The datasets and problems of a spec: found without reading data, and then built."""
+"""The datasets and problems of a spec, found without reading any data."""
 
-import difflib
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
-from asyncopt_cli.data.load import canonical_name, known_names, load
-from asyncopt_cli.data.source import Progress, Source
+from asyncopt_cli.data.names import canonical_name, known_names
+from asyncopt_cli.data.source import Source
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.experiment.arithmetic import Constants, evaluate, possible_values
+from asyncopt_cli.experiment.arithmetic import possible_values
 from asyncopt_cli.experiment.cells import Subject
 from asyncopt_cli.experiment.loading import Experiment
 from asyncopt_cli.experiment.spec import DatasetSpec, ProblemSpec, Share
-from asyncopt_cli.problem.optimum import Optimum
-from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import Penalty
+from asyncopt_cli.spelling import closest
 
 Model = TypeVar("Model", bound=BaseModel)
-
-
-class Solved(NamedTuple):
-    """A problem with its certified optimum."""
-
-    problem: Problem
-    optimum: Optimum
 
 
 def overlaid(base: Model, override: Model) -> Model:
@@ -67,11 +58,10 @@ def _missing(text: str, folder: Path, names: Iterable[str] = ()) -> InputError:
     except OSError:
         beside = {}
     known = {name: name for name in names if Path(text).name == text} | beside
-    spellings = {name.lower(): meant for name, meant in known.items()}
-    near = difflib.get_close_matches(path.name.lower(), spellings, n=1)
+    near = closest(path.name, known)
     cause = f"{path} does not exist" + (f", and no dataset is named {text}" if names else "")
-    hint = f"did you mean {spellings[near[0]]}?" if near else "paths start from the spec's folder"
-    return InputError(f"{cause}; {hint}")
+    advice = f"did you mean {known[near]}?" if near else "paths start from the spec's folder"
+    return InputError(f"{cause}; {advice}")
 
 
 def _source(dataset: DatasetSpec, folder: Path) -> Source:
@@ -133,7 +123,7 @@ def subjects(experiment: Experiment) -> Iterator[tuple[DatasetSpec, Subject]]:
                 yield dataset, Subject(labels[i], sources[i], problem, ("dataset", i))
 
 
-def _penalty(problem: ProblemSpec, l1: float, group_lasso: float) -> Penalty:
+def penalty_of(problem: ProblemSpec, l1: float, group_lasso: float) -> Penalty:
     groups = problem.groups[0] if len(problem.groups) == 1 else tuple(problem.groups)
     return Penalty(l1, group_lasso, groups if group_lasso else 1, problem.bounds)
 
@@ -141,24 +131,4 @@ def _penalty(problem: ProblemSpec, l1: float, group_lasso: float) -> Penalty:
 def probe_penalty(problem: ProblemSpec) -> Penalty:
     """A penalty of the problem's kind, with weights that stand in for those that need the data."""
     l1 = 1.0 if isinstance(problem.l1, Share) else max(possible_values(problem.l1))
-    return _penalty(problem, l1, max(possible_values(problem.group_lasso)))
-
-
-def constants(problem: Problem) -> Constants:
-    return {"n": problem.n, "d": problem.dataset.d, "L": problem.L, "Ls": problem.Ls}
-
-
-def build_problem(subject: Subject, progress: Progress | None = None) -> Problem:
-    """Load the data and settle the weights. In `l2` itself, L and Ls leave out the l2 term."""
-    written = subject.problem
-    dataset = load(subject.source, binary=written.loss == "logistic", progress=progress)
-    problem = Problem(dataset, written.loss, penalty=probe_penalty(written))
-    problem = problem.regularised(l2=evaluate(written.l2, constants(problem)))
-    if isinstance(written.l1, Share):
-        from asyncopt_cli.problem.sparsity import l1_for_share
-
-        l1 = l1_for_share(problem.regularised(penalty=Penalty()), written.l1.nonzero)
-    else:
-        l1 = evaluate(written.l1, constants(problem))
-    group_lasso = evaluate(written.group_lasso, constants(problem))
-    return problem.regularised(penalty=_penalty(written, l1, group_lasso))
+    return penalty_of(problem, l1, max(possible_values(problem.group_lasso)))

@@ -11,11 +11,11 @@ import jinja2
 import pandas as pd
 
 from asyncopt_cli import __version__
-from asyncopt_cli.experiment.claims import OUTCOMES, Verdict
 from asyncopt_cli.figures import selection, wording
 from asyncopt_cli.figures.draw import Drawing, drawings
 from asyncopt_cli.store import tables
 from asyncopt_cli.store.results import Results
+from asyncopt_cli.store.verdicts import OUTCOMES, Verdict
 
 REPORT = "report.html"
 

@@ -10,8 +10,8 @@ import pandas as pd
 from asyncopt_cli.engines.cluster.settings import Cluster
 from asyncopt_cli.engines.settings import Simulation
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.experiment.fields import listed, nearest
-from asyncopt_cli.figures.spec import Selection, Value
+from asyncopt_cli.figures.spec import Selection, Value, listed
+from asyncopt_cli.spelling import hint
 from asyncopt_cli.store.results import Results
 
 PROBLEM = ["dataset", "problem"]
@@ -72,7 +72,7 @@ def on_the_clock(runs: pd.DataFrame) -> pd.DataFrame:
 def column(runs: pd.DataFrame, name: str) -> pd.Series:
     if name not in runs:
         known = [*PROBLEM, *METHOD, "cores", "engine", "step_size", *runs.columns]
-        raise InputError(f"the runs have no column or option {name}; {nearest(name, known)}")
+        raise InputError(f"the runs have no column or option {name}; {hint(name, known)}")
     return runs[name]
 
 

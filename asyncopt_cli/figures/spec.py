@@ -1,7 +1,7 @@
 """What a spec may say about a figure, and the terms that figures share with claims."""
 
 import re
-from typing import Annotated, Literal, Self, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -29,6 +29,13 @@ OVERLAPS: tuple[Measure, ...] = ("tau_max", "tau_mean", "tau_per_core")
 Value: TypeAlias = bool | int | float | str | None
 Selection: TypeAlias = dict[str, Value | list[Value]]
 Positive: TypeAlias = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
+
+def listed(given: Any) -> list[Any]:
+    """A key that takes one value or a list, as a list."""
+    return list(given) if isinstance(given, list | tuple) else [given]
+
+
 Names: TypeAlias = Annotated[
     list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
 ]

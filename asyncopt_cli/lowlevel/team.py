@@ -11,8 +11,11 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from asyncopt_cli.machine import usable_cores
+
 T = TypeVar("T")
 
+THREADS_FROM = 1_000_000  # entries; a shorter pass is over before threads have started
 _GRACE = 1.0  # seconds that Ctrl-C waits for kernels to see the flag; compiling is not waited for
 
 
@@ -117,3 +120,8 @@ class Caller(Team):
 
     def run(self, job: Callable[[int], T], threads: int | None = None) -> list[T]:
         return [job(worker) for worker in range(threads or 1)]
+
+
+def team_for(entries: int) -> Team:
+    """All cores for a pass over this many entries of a matrix, or the caller if that is short."""
+    return Team(usable_cores()) if entries >= THREADS_FROM else Caller()

@@ -19,8 +19,8 @@ from asyncopt_cli.lowlevel.slots import Slots
 from asyncopt_cli.lowlevel.streams import stream_key
 from asyncopt_cli.methods.asaga import Asaga
 from asyncopt_cli.methods.base import DualPoint, Option
-from asyncopt_cli.methods.kromagnon import ROUND_LENGTH
 from asyncopt_cli.methods.lockfree import D, LockFree
+from asyncopt_cli.methods.rounds import ROUND_LENGTH, Rounds
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.rows import Row
 
@@ -70,12 +70,13 @@ def _couple(
         slots[j, GRADIENT], slots[j, ANCHOR] = gradient[j], (1 - theta) * snapshot[j] - phi * full
 
 
-class AccSvrg(LockFree):
+class AccSvrg(Rounds, LockFree):
     name = "acc-svrg"
     label = "Acc-SVRG"
     source = "zhou2022, Algorithms 1 and 2"
     aliases = ("as-acc-svrg", "ss-acc-svrg")
     needs_l2 = True
+    whole_rounds = True
     options: ClassVar[Mapping[str, Option]] = {
         "omega": Option(float, 50.0, "how rarely to restart", minimum=1),
         "correction": Option(bool, True, "the sparse variance correction"),
@@ -87,12 +88,11 @@ class AccSvrg(LockFree):
 
     def prepare(self) -> Update:
         problem, factor = self.problem, self.option("overlap_factor") or 1.0
-        self.m = self.option("round_length") or 2 * problem.n
+        self.m: int = self.option("round_length") or 2 * problem.n
         kappa = factor / (self.step * problem.l2)
         self.theta = math.sqrt(self.m) / (math.sqrt(kappa) + math.sqrt(self.m))
         self.phi = (1 - self.theta) * self.step
         self.rounds_per_restart = math.ceil(2 * self.option("omega") * math.sqrt(kappa / self.m))
-        self.rounds = 0
         self._dual: DualPoint | None = None
         self.at_snapshot = np.zeros(problem.n)
         self._chance = np.random.default_rng(stream_key(self.settings.seed, "snapshots"))
@@ -103,35 +103,29 @@ class AccSvrg(LockFree):
         self.slots[:, Z] = self.snapshot = x  # 2
         self._sum, self._summed = np.zeros(len(x)), 0
 
-    def advance(self, epoch: float) -> None:
-        """Whole rounds, since the answer changes only with the snapshot."""
-        while self.updates_until(epoch) and not self.team.stopped:
-            found = self.problem.loss_gradient(self.snapshot, self.team, with_loss=False)  # 4
-            self.count_pass()
-            self.at_snapshot[:] = found.derivatives
-            self._dual = DualPoint(self.snapshot, self.at_snapshot, found.gradient)
-            weights = self.theta, self.phi, self.problem.l2, self.option("correction")
-            _couple(self.slots, self.snapshot, found.gradient, *weights)
+    def begin_round(self) -> int:
+        """Also makes the updates up to the one whose y is the next snapshot."""
+        gradient = self.full_gradient(self.snapshot, self.at_snapshot)  # 4
+        self._dual = DualPoint(self.snapshot, self.at_snapshot, gradient)
+        weights = self.theta, self.phi, self.problem.l2, self.option("correction")
+        _couple(self.slots, self.snapshot, gradient, *weights)
 
-            chosen = int(self._chance.integers(self.m))  # 14, drawn beforehand
-            self.update(chosen)
-            self.snapshot = self.theta * self.slots[:, Z] + self.slots[:, ANCHOR]
-            self.update(self.m - chosen)
+        chosen = int(self._chance.integers(self.m))  # 14, drawn beforehand
+        self.update(chosen)
+        self.snapshot = self.theta * self.slots[:, Z] + self.slots[:, ANCHOR]
+        return self.m - chosen
 
-            self.rounds += 1
-            self._sum += self.snapshot
-            self._summed += 1
-            if self._summed == self.rounds_per_restart:
-                self.restart(self._sum / self._summed)  # 16
+    def end_round(self) -> None:
+        self._sum += self.snapshot
+        self._summed += 1
+        if self._summed == self.rounds_per_restart:
+            self.restart(self._sum / self._summed)  # 16
 
     def solution(self) -> Floats:
         return self.snapshot.copy()
 
     def dual_point(self) -> DualPoint | None:
         return self._dual
-
-    def details(self) -> dict[str, float]:
-        return super().details() | {"rounds": self.rounds}
 
     @classmethod
     def resolve(cls, problem: Problem, settings: Settings) -> Settings:

@@ -17,7 +17,7 @@ from asyncopt_cli.lowlevel.jit import compiled
 from asyncopt_cli.methods.acc_svrg import AccSvrg
 from asyncopt_cli.methods.base import Option
 from asyncopt_cli.methods.lagged_rounds import LaggedRounds
-from asyncopt_cli.methods.lags import LAST, Powers, catch_up, powers
+from asyncopt_cli.methods.lags import LAST, Powers, caught_up_margin, powers
 from asyncopt_cli.methods.serial import Table
 from asyncopt_cli.problem.rows import Row
 
@@ -39,19 +39,16 @@ class Update(NamedTuple):
         table.put(j, Y, y + entry.entry(index, 0) * dense_part)
         table.put(j, SUM, table.get(j, SUM) + missed)
 
+    def point(self, j: int) -> float:
+        return self.table.get(j, Y)
+
     def apply(self, row: Row, t: int) -> None:
-        table, margin = self.table, 0.0
-        for k in row.span():
-            j, a = row.entry(k)
-            catch_up(self, j, t)
-            margin += a * table.get(j, Y)
+        table, margin = self.table, caught_up_margin(self, row, t)
         change = row.derivative(margin) - self.at_snapshot[row.i]
         for k in row.span():
             j, a = row.entry(k)
-            y = table.get(j, Y)
-            table.put(
-                j, Y, y - self.step * (change * a + table.get(j, GRADIENT) + self.l2 * y)
-            )  # 8
+            y, full = table.get(j, Y), table.get(j, GRADIENT)
+            table.put(j, Y, y - self.step * (change * a + full + self.l2 * y))  # 8
             table.put(j, SUM, table.get(j, SUM) + y)
             table.put(j, LAST, t + 1)
 
@@ -79,13 +76,13 @@ class AccSvrgLagged(LaggedRounds):
         idle: list[list[float]] = [[0, -phi, 0], [0, -phi * l2, 0], [1, 0, 0]]
         return Update(self.table, powers(idle, [(0, 1), (2, 0), (2, 1)]), self.at_snapshot, phi, l2)
 
-    def begin_round(self, gradient: Floats) -> None:
+    def set_up(self, gradient: Floats) -> None:
         full = gradient + self.problem.l2 * self.snapshot  # 4
         self._anchor = (1 - self.theta) * self.snapshot - self.phi * full
         self.slots[:, Y] = self.theta * self.z + self._anchor  # 7
         self.slots[:, GRADIENT], self.slots[:, SUM] = gradient, 0
 
-    def end_round(self) -> None:
+    def take_snapshot(self) -> None:
         self.snapshot = self.slots[:, SUM] / self.m  # 10, averaged
         self.z = (self.slots[:, Y] - self._anchor) / self.theta  # 11
         self._snapshots += self.snapshot

@@ -1,7 +1,6 @@
 """What every method declares, and what the run loop asks of it."""
 
 import dataclasses
-import difflib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -23,6 +22,7 @@ from asyncopt_cli.errors import InputError
 from asyncopt_cli.lowlevel.team import Team
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import LossName, PenaltyName
+from asyncopt_cli.spelling import hint
 
 
 @dataclass(frozen=True)
@@ -180,8 +180,6 @@ class Method(ABC):
     @classmethod
     def _checked_options(cls, given: Mapping[str, OptionValue]) -> dict[str, OptionValue]:
         for name in given.keys() - cls.options.keys():
-            near = difflib.get_close_matches(name, cls.options, n=1)
             known = f"its options are {', '.join(cls.options)}" if cls.options else "it has none"
-            hint = f"did you mean {near[0]}?" if near else known
-            raise InputError(f"{cls.name} has no option {name}; {hint}")
+            raise InputError(f"{cls.name} has no option {name}; {hint(name, cls.options, known)}")
         return {name: option.checked(name, given.get(name)) for name, option in cls.options.items()}

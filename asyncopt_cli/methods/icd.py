@@ -15,7 +15,7 @@ import numpy as np
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.engines.memory import Memory
 from asyncopt_cli.engines.overlap import Overlap
-from asyncopt_cli.engines.phases import Work
+from asyncopt_cli.engines.phases import NEAR, Work
 from asyncopt_cli.engines.settings import Settings
 from asyncopt_cli.engines.simulated import Simulator
 from asyncopt_cli.engines.threads import Threads
@@ -26,7 +26,7 @@ from asyncopt_cli.methods import icd_roles
 from asyncopt_cli.methods.base import Method, Option
 from asyncopt_cli.methods.icd_queue import rings
 from asyncopt_cli.methods.icd_roles import FILLED, GOAL, STEPS, Container, Master, Worker
-from asyncopt_cli.methods.lockfree import NEAR, D, X
+from asyncopt_cli.methods.lockfree import D, X
 from asyncopt_cli.problem.curvature import largest_curvature
 from asyncopt_cli.problem.problem import Problem
 
@@ -112,7 +112,7 @@ class Icd(Method):
         key = stream_key(settings.seed, "coordinates")
         worker = Worker(container, self._counts, np.zeros((cores, 16), np.int64), key, problem.l2)
         order = sampler(settings.seed, problem.n)
-        self._work = Work(worker, problem.rows, order, *memory.policy(), problem.d > NEAR)
+        self._work = Work(worker, problem.rows, order, *memory.policy(), self.slots.size > NEAR)
         self._tickets = 0
         self._sample(0)  # compiles the kernels and starts the threads, before any clock runs
 

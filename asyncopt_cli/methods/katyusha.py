@@ -20,7 +20,7 @@ from asyncopt_cli.arrays import Floats
 from asyncopt_cli.lowlevel import atomics
 from asyncopt_cli.lowlevel.jit import compiled
 from asyncopt_cli.methods.lagged_rounds import LaggedRounds
-from asyncopt_cli.methods.lags import LAST, Powers, catch_up, powers
+from asyncopt_cli.methods.lags import LAST, Powers, caught_up_margin, powers
 from asyncopt_cli.methods.serial import Table
 from asyncopt_cli.problem.rows import Row
 
@@ -49,12 +49,11 @@ class Update(NamedTuple):
     def x(self, j: int) -> float:
         return self.tau1 * self.table.get(j, Z) + self.tau3 * self.table.get(j, Y)
 
+    def point(self, j: int) -> float:
+        return self.table.get(j, SNAPSHOT) + self.x(j)
+
     def apply(self, row: Row, t: int) -> None:
-        table, margin = self.table, 0.0
-        for k in row.span():
-            j, a = row.entry(k)
-            catch_up(self, j, t)
-            margin += a * (table.get(j, SNAPSHOT) + self.x(j))
+        table, margin = self.table, caught_up_margin(self, row, t)
         change = row.derivative(margin) - self.at_snapshot[row.i]
         for k in row.span():
             j, a = row.entry(k)
@@ -92,10 +91,10 @@ class Katyusha(LaggedRounds):
         table = powers(idle, [(0, 0), (0, 3), (1, 0), (1, 1), (1, 3), (2, 0), (2, 1), (2, 3)])
         return Update(self.table, table, self.at_snapshot, tau1, tau3, z_step, y_step, l2)
 
-    def begin_round(self, gradient: Floats) -> None:
+    def set_up(self, gradient: Floats) -> None:
         self.slots[:, GRADIENT] = gradient + self.problem.l2 * self.snapshot
 
-    def end_round(self) -> None:
+    def take_snapshot(self) -> None:
         moved = self.slots[:, SUM] / self._total_weight
         self.slots[:, SNAPSHOT] = self.snapshot = self.snapshot + moved
         self.slots[:, Z : Y + 1] -= moved[:, np.newaxis]

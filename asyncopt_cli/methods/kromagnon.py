@@ -17,11 +17,11 @@ from asyncopt_cli.lowlevel.jit import compiled
 from asyncopt_cli.lowlevel.slots import Slots
 from asyncopt_cli.methods.base import Option
 from asyncopt_cli.methods.lockfree import D, LockFree, X
+from asyncopt_cli.methods.rounds import ROUND_LENGTH, Rounds
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.rows import Row
 
 GRADIENT = 3  # the field that holds the loss's gradient at the snapshot
-ROUND_LENGTH = Option(int, None, "updates between two snapshots (default: 2n)", minimum=1)
 
 
 @compiled
@@ -43,7 +43,7 @@ class Update(NamedTuple):
         atomics.prefetch(self.at_snapshot, i)
 
 
-class Kromagnon(LockFree):
+class Kromagnon(Rounds, LockFree):
     name = "kromagnon"
     label = "KroMagnon"
     source = "leblond2018, Algorithm 3"
@@ -52,29 +52,18 @@ class Kromagnon(LockFree):
 
     def prepare(self) -> Update:
         self.at_snapshot = np.zeros(self.problem.n)
-        self.rounds = 0
-        self._left: int | None = None  # updates until the next snapshot, if a round has begun
         return Update(self.at_snapshot, self.step, self.problem.l2)
 
     def round_length(self) -> int:
         return self.option("round_length") or 2 * self.problem.n
 
-    def advance(self, epoch: float) -> None:
-        while self.updates_until(epoch) and not self.team.stopped:
-            if not self._left:
-                found = self.problem.loss_gradient(self.solution(), self.team, with_loss=False)  # 3
-                self.at_snapshot[:], self.slots[:, GRADIENT] = found.derivatives, found.gradient
-                self.count_pass()
-                self._left = self.round_length()
-                self.rounds += 1
-            self._left -= self.update(min(self._left, self.updates_until(epoch)))  # 4
+    def begin_round(self) -> int:
+        self.slots[:, GRADIENT] = self.full_gradient(self.solution(), self.at_snapshot)  # 3
+        return self.round_length()  # 4
 
     def restart(self, x: Floats) -> None:
         super().restart(x)
-        self._left = None
-
-    def details(self) -> dict[str, float]:
-        return super().details() | {"rounds": self.rounds}
+        self.abandon_round()
 
     @classmethod
     def theory_step(cls, problem: Problem, settings: Settings) -> float:

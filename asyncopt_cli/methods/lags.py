@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.lowlevel.jit import compiled, inline, kernel
 from asyncopt_cli.methods.serial import Table
+from asyncopt_cli.problem.rows import Row
 
 LAST = 3  # the field that holds the number of the update that a feature's state is ready for
 _BITS, _PLACES = 12, 4
@@ -57,6 +58,17 @@ def catch_up(update: Any, j: int, t: int) -> None:
     while lag >= _DIGITS:
         lag, place = lag >> _BITS, place + _DIGITS
         update.skip(j, place + (lag & (_DIGITS - 1)))
+
+
+@inline
+def caught_up_margin(update: Any, row: Row, t: int) -> float:
+    """Make the row's features ready for update t, and multiply the row by `update.point(j)`."""
+    margin = 0.0
+    for k in row.span():
+        j, a = row.entry(k)
+        catch_up(update, j, t)
+        margin += a * update.point(j)
+    return margin
 
 
 @kernel

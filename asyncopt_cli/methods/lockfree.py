@@ -4,47 +4,40 @@ A subclass gives its update as two phases, and gets both engines, every write po
 overlap meter in return.
 """
 
-import math
 from abc import abstractmethod
 from typing import ClassVar
 
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.engines import buffering
+from asyncopt_cli.engines.guard import Guard
 from asyncopt_cli.engines.memory import Memory
-from asyncopt_cli.engines.phases import Phases, Work
-from asyncopt_cli.engines.settings import Engine, Sampling, Settings, Writes
+from asyncopt_cli.engines.phases import NEAR, Phases, Work
+from asyncopt_cli.engines.settings import Engine, Settings, Writes
 from asyncopt_cli.engines.simulated import Simulator, virtual_cores
 from asyncopt_cli.engines.threads import Threads
-from asyncopt_cli.lowlevel.streams import sampler
 from asyncopt_cli.lowlevel.team import Team
-from asyncopt_cli.methods.base import Method
+from asyncopt_cli.methods.sampled import Sampled
 from asyncopt_cli.problem.curvature import largest_curvature
 from asyncopt_cli.problem.problem import Problem
-from asyncopt_cli.problem.rows import Rows
 
 X, D = 0, 2  # the fields of a slot that hold the iterate and D; 1 and 3 are the method's own
-NEAR = 2**13  # slots that stay in a core's own cache
 
 
 def _workers(settings: Settings) -> int:
     return virtual_cores(settings) if settings.engine == "simulated" else settings.cores
 
 
-class LockFree(Method):
+class LockFree(Sampled):
     engines: ClassVar[tuple[Engine, ...]] = ("threads", "simulated")
     writes: ClassVar[tuple[Writes, ...]] = ("atomic", "plain", "buffered")
-    sampling: ClassVar[tuple[Sampling, ...]] = ("uniform", "shuffle")
 
     def __init__(self, problem: Problem, settings: Settings, team: Team) -> None:
         super().__init__(problem, settings, team)
         self.workers = _workers(settings)
-        self._rows, slots = self.matrix()
-        self._order = sampler(settings.seed, len(self._rows.indptr) - 1, settings.sampling)
-        self._passes = 0
-        self._guard = buffering.Guard(noisy=not self.exact)
+        self._guard = Guard(noisy=not self.exact)
         buffered = settings.writes == "buffered"
         plan = buffering.plan(problem, self.workers, self.step) if buffered else None
-        self._memory = Memory(slots, self.workers, settings, plan, problem.penalty.box)
+        self._memory = Memory(self._width, self.workers, settings, plan, problem.penalty.box)
         self._engine: Threads | Simulator = (
             Simulator(settings, team, self.overlap, problem.nnz / self._order.n)
             if settings.engine == "simulated"
@@ -53,23 +46,16 @@ class LockFree(Method):
         self.slots, self.loses_updates = self._memory.table, self._memory.lossy
         self.fill()
         self.phases = self.prepare()
-        self._run(0)  # compiles the kernel and starts the threads, before any clock runs
+        self._make(0, 0)  # compiles the kernel and starts the threads, before any clock runs
 
     @abstractmethod
     def prepare(self) -> Phases:
         """Allocate the method's own state, and return its update."""
 
-    def matrix(self) -> tuple[Rows, int]:
-        """The matrix whose rows are sampled, and the number of slots that they index."""
-        return self.problem.rows, self.problem.d
-
     def fill(self) -> None:
         """Put the first iterate and D into the slots."""
         self.slots[:, X] = self.problem.start()
         self.slots[:, D] = self.problem.D
-
-    def advance(self, epoch: float) -> None:
-        self.update(self.updates_until(epoch))
 
     def solution(self) -> Floats:
         return self.slots[:, X].copy()
@@ -78,28 +64,10 @@ class LockFree(Method):
         """Go on from x, discarding any state that a diverging run may have spoilt."""
         self.slots[:, X] = x
 
-    def updates_until(self, epoch: float) -> int:
-        return max(math.ceil((epoch - self.epoch) * self._order.n - 1e-6), 0)
-
-    def update(self, count: int) -> int:
-        """Let the workers make `count` updates. Returns how many, which is fewer after a stop."""
-        left = count
-        while left and not self.team.stopped:
-            left -= self._run(left)
-        return count - left
-
-    def count_pass(self) -> None:
-        """Charge a full pass over the data to the epoch count."""
-        self._passes += 1
-        self.epoch = self._passes + self.iteration / self._order.n
-
-    def _run(self, count: int) -> int:
-        far = len(self.slots) > NEAR
+    def _make(self, first: int, count: int) -> int:
+        far = self.slots.size > NEAR
         work = Work(self.phases, self._rows, self._order, *self._memory.policy(), far)
-        made = self._engine.run(work, self.iteration, count)
-        self.iteration += made
-        self.epoch = self._passes + self.iteration / self._order.n
-        return made
+        return self._engine.run(work, first, count)
 
     def observe(self, x: Floats, objective: float) -> bool:
         plan = self._memory.plan

@@ -17,6 +17,7 @@ from asyncopt_cli.lowlevel.jit import compiled
 from asyncopt_cli.lowlevel.streams import below, stream_key
 from asyncopt_cli.methods.base import Option
 from asyncopt_cli.methods.proximal import Descent, block_bounds, descent
+from asyncopt_cli.methods.rounds import Rounds
 from asyncopt_cli.methods.serial import Serial
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.rows import Row, Rows
@@ -51,7 +52,7 @@ class Update(NamedTuple):
         atomics.prefetch(self.at_snapshot, i)
 
 
-class Mrbcd(Serial):
+class Mrbcd(Rounds, Serial):
     name = "mrbcd"
     label = "MRBCD"
     source = "pedregosa2017, Appendix F.1"
@@ -73,8 +74,6 @@ class Mrbcd(Serial):
         self.m = self.option("round_length") or -(-2 * problem.n * (len(bounds) - 1) // self.batch)
         self.x, self.gradient = problem.start(), np.zeros(problem.d)
         self.at_snapshot = np.zeros(problem.n)
-        self.rounds = 0
-        self._left = 0  # rows until the next snapshot
         return Update(
             self.x,
             self.gradient,
@@ -87,20 +86,16 @@ class Mrbcd(Serial):
             np.zeros(self.batch),
         )
 
-    def advance(self, epoch: float) -> None:
-        while self.visits_until(epoch) and not self.team.stopped:
-            if not self._left:
-                self.gradient[:] = self.full_gradient(self.x, self.at_snapshot)
-                self._left = self.m * self.batch
-                self.rounds += 1
-            self._left -= self.visit(min(self._left, self.visits_until(epoch)))
-            self.iteration = self.visits // self.batch
+    def begin_round(self) -> int:
+        self.gradient[:] = self.full_gradient(self.x, self.at_snapshot)
+        return int(self.m * self.batch)
+
+    def _count(self) -> None:
+        super()._count()
+        self.iteration //= self.batch
 
     def solution(self) -> Floats:
         return self.x.copy()
-
-    def details(self) -> dict[str, float]:
-        return {"rounds": self.rounds}
 
     @classmethod
     def auto_step(cls, problem: Problem, settings: Settings) -> float:

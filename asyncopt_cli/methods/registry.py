@@ -1,6 +1,5 @@
 """Find a method by its name: built in, from another package's entry point, or in a user's file."""
 
-import difflib
 import functools
 import hashlib
 import importlib
@@ -16,6 +15,7 @@ from types import ModuleType
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.lowlevel.sources import forget, source_hash
 from asyncopt_cli.methods.base import Method
+from asyncopt_cli.spelling import hint
 
 ENTRY_POINTS = "asyncopt.methods"
 
@@ -107,9 +107,7 @@ def lookup(name: str, folder: Path | None = None) -> type[Method]:
         return _from_file(path.resolve(), file[2] or "")
     if method := _match(name, builtin()) or _match(name, available()):
         return method
-    near = difflib.get_close_matches(name.lower(), available(), n=1)
-    hint = f"did you mean {near[0]}?" if near else f"choose from {', '.join(available())}"
-    raise InputError(f"unknown algorithm {name}; {hint}")
+    raise InputError(f"unknown algorithm {name}; {hint(name, available())}")
 
 
 def kernel_hash(method: type[Method]) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.lowlevel import atomics
 from asyncopt_cli.lowlevel.jit import compiled
-from asyncopt_cli.methods.lags import LAST, Powers, catch_up, catch_up_all, powers
+from asyncopt_cli.methods.lags import LAST, Powers, catch_up_all, caught_up_margin, powers
 from asyncopt_cli.methods.saga_dense import SagaDense, swap_derivative
 from asyncopt_cli.methods.serial import Table
 from asyncopt_cli.problem.rows import Row
@@ -32,13 +32,14 @@ class Update(NamedTuple):
         dense_part = self.table.get(j, MEAN) + self.l2 * x
         self.table.put(j, X, x + self.powers.entry(index, 0) * dense_part)
 
+    def point(self, j: int) -> float:
+        return self.table.get(j, X)
+
     def apply(self, row: Row, t: int) -> None:
-        table, margin = self.table, 0.0
-        for k in row.span():
-            j, a = row.entry(k)
-            catch_up(self, j, t)
-            margin += a * table.get(j, X)
-        change = swap_derivative(self.memory, row, margin)
+        table, change = (
+            self.table,
+            swap_derivative(self.memory, row, caught_up_margin(self, row, t)),
+        )
         mean_change = change / len(self.memory)
         for k in row.span():
             j, a = row.entry(k)
@@ -58,7 +59,7 @@ class SagaLagged(SagaDense):
     aliases = ("lagged-saga",)
     penalties = ("none",)
     fields = 4
-    update: Update
+    rule: Update
 
     def prepare(self) -> Update:
         step, l2 = self.step, self.problem.l2
@@ -69,5 +70,5 @@ class SagaLagged(SagaDense):
     def solution(self) -> Floats:
         """Catches up a copy, so that checkpoints have no bearing on the rounding."""
         copy = self.table._replace(cells=self.table.cells.copy())
-        catch_up_all(self.update._replace(table=copy), self.visits)
+        catch_up_all(self.rule._replace(table=copy), self.iteration)
         return copy.cells[X :: self.fields].copy()

@@ -99,9 +99,7 @@ def gap_from_gradient(
             workers.split(
                 lambda _, a, b: _separable_terms(each, problem.l2, x, g, a, b, sums), len(sums)
             )
-        rest = min(max(0.0, penalty.box[0]), penalty.box[1])  # where the unused columns lie
-        unused = problem.l2 / 2 * (problem.dataset.d - problem.d) * rest**2
-        objective = at_x.loss + float(sums[:, 0].sum()) + unused
+        objective = at_x.loss + float(sums[:, 0].sum()) + problem.unused_cost
         gap += float(sums[:, 1].sum())
     # No objective is negative, so each is a gap of its own: that of the dual point zero.
     return objective, gap if gap < objective < math.inf else objective

@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import math
-from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,14 +12,12 @@ from asyncopt_cli.arrays import Floats, Ints
 from asyncopt_cli.data.dataset import Dataset
 from asyncopt_cli.data.labels import require_two_classes
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.lowlevel.team import Caller, Team
-from asyncopt_cli.machine import usable_cores
+from asyncopt_cli.lowlevel.team import Team, team_for
 from asyncopt_cli.problem import losses, passes, penalties
 from asyncopt_cli.problem.layout import Layout, lay_out
 from asyncopt_cli.problem.rows import Rows, frozen
 from asyncopt_cli.problem.spec import LossName, Penalty
 
-THREADS_FROM = 1_000_000  # nonzeros; a shorter pass is over before threads have started
 _NO_PENALTY = Penalty()
 
 
@@ -81,6 +78,8 @@ class Problem:
         self.delta = self.layout.commonest / self.n
         self.kappa = self.L / self.l2 if self.l2 else math.inf
         self._rest = min(max(0.0, penalty.box[0]), penalty.box[1])  # the feasible value nearest 0
+        # A box may keep the unused columns off zero, and they count in the l2 term.
+        self.unused_cost = self.l2 / 2 * (dataset.d - self.d) * self._rest**2
 
     def regularised(self, l2: float | None = None, penalty: Penalty | None = None) -> "Problem":
         """The same data and loss under another regulariser, sharing the matrix where it can."""
@@ -136,12 +135,10 @@ class Problem:
         return full
 
     def regulariser(self, x: Floats) -> float:
-        """The l2 term and the penalty. A box may keep unused columns off zero, and they count."""
+        """The l2 term and the penalty."""
         with np.errstate(all="ignore"):
-            squares = float(np.square(x).sum()) + (self.dataset.d - self.d) * self._rest**2
-            return self.l2 / 2 * squares + penalties.penalty_value(
-                self.penalty, x, self.group_starts
-            )
+            ridge = self.l2 / 2 * float(np.square(x).sum()) + self.unused_cost
+            return ridge + penalties.penalty_value(self.penalty, x, self.group_starts)
 
     def prox(self, x: Floats, step: float | Floats) -> Floats:
         """The penalty's proximal operator. The l2 term counts as smooth."""
@@ -178,13 +175,8 @@ class Problem:
         with self._workers(team) as workers:
             return LossGradient(*passes.gradient(self.rows, x, workers, with_loss))
 
-    @contextlib.contextmanager
-    def _workers(self, team: Team | None) -> Iterator[Team]:
-        if team:
-            yield team
-        else:
-            with Team(usable_cores()) if self.dataset.nnz >= THREADS_FROM else Caller() as own:
-                yield own
+    def _workers(self, team: Team | None) -> contextlib.AbstractContextManager[Team]:
+        return contextlib.nullcontext(team) if team else team_for(self.dataset.nnz)
 
 
 def _groups(penalty: Penalty) -> int | tuple[int, ...] | None:

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from asyncopt_cli.data import rowwise
 from asyncopt_cli.data.arrays import from_arrays
 from asyncopt_cli.errors import InputError
+from asyncopt_cli.lowlevel import team
 from tests.data.matrices import as_csr
 
 DENSE = np.array([[0, 2, 0, 1], [0, 0, 0, 0], [3, 0, 0, 4], [5, 6, 0, 0]], float)
@@ -55,7 +55,7 @@ def test_every_form_gives_the_same_rows_and_is_left_alone(X):
 
 
 def test_canonical_input_is_not_copied(monkeypatch):
-    monkeypatch.setattr(rowwise, "_THREADS_FROM", 0)
+    monkeypatch.setattr(team, "THREADS_FROM", 0)
     X = sparse.random(300, 40, 0.05, "csr", random_state=0)
     data = from_arrays(X, np.ones(300))
     assert np.shares_memory(data.values, X.data)

@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from asyncopt_cli.commands.main import app
-from asyncopt_cli.data.load import known_names
+from asyncopt_cli.data.names import known_names
 from asyncopt_cli.methods.registry import builtin
 
 TEXT = "1 1:3 2:4\n-1 2:1\n1\n-1 2:1 4:1\n"

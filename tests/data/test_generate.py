@@ -6,10 +6,12 @@ from sklearn.linear_model import LogisticRegression
 from asyncopt_cli import machine
 from asyncopt_cli.data import generate, rowwise
 from asyncopt_cli.data.catalogue import catalogue
-from asyncopt_cli.data.load import canonical_name, cost, is_local, load, stand_in
+from asyncopt_cli.data.load import load
+from asyncopt_cli.data.names import canonical_name, cost, is_local, stand_in
 from asyncopt_cli.data.recipes import RECIPES
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.errors import InputError
+from asyncopt_cli.lowlevel import team
 from tests.data.matrices import as_csr
 
 
@@ -39,9 +41,9 @@ def test_the_seed_alone_decides_the_data(monkeypatch, name):
     assert as_csr(data).shape[0] == 150
     assert data.synthetic
     assert load(Source(name, rows=150, seed=1)).fingerprint != data.fingerprint
-    monkeypatch.setattr(rowwise, "_THREADS_FROM", 0)
+    monkeypatch.setattr(team, "THREADS_FROM", 0)
     monkeypatch.setattr(rowwise, "_BATCH", data.nnz // 7)
-    monkeypatch.setattr(rowwise, "usable_cores", lambda: 3)
+    monkeypatch.setattr(team, "usable_cores", lambda: 3)
     assert load(Source(name, rows=150)).fingerprint == data.fingerprint
 
 

@@ -6,6 +6,7 @@ import pytest
 from asyncopt_cli.data.load import load
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.engines import buffering
+from asyncopt_cli.engines.guard import Guard
 from asyncopt_cli.engines.loop import run
 from asyncopt_cli.engines.settings import Settings, Simulation, Stop
 from asyncopt_cli.methods.registry import lookup
@@ -89,5 +90,5 @@ def test_the_guard_rescues_a_plan_that_diverges_without_it(name, loss, monkeypat
     assert outcome.status == "converged"
     assert outcome.details["retreats"] > 0
 
-    monkeypatch.setattr(buffering.Guard, "rose", lambda *_: False)
+    monkeypatch.setattr(Guard, "rose", lambda *_: False)
     assert buffered(name, 8, dense=True, loss=loss, epochs=30).trace[-1].suboptimality > 1e-3

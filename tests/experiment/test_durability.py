@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 import pytest
 
-from asyncopt_cli.experiment.host import using_cores
+from asyncopt_cli.experiment.cores_lock import using_cores
 from asyncopt_cli.store import tables
 from asyncopt_cli.store.folder import Folder
 from asyncopt_cli.store.results import open_results
@@ -123,7 +123,7 @@ def test_a_second_command_on_a_folder_waits(project):
 @pytest.mark.parametrize(("first", "second"), [(True, True), (True, False), (False, True)])
 def test_a_timed_run_shares_its_cores_with_nothing(monkeypatch, first, second):
     order, waiting = [], threading.Event()
-    monkeypatch.setattr("asyncopt_cli.experiment.host._announce_once", waiting.set)
+    monkeypatch.setattr("asyncopt_cli.experiment.cores_lock._announce_once", waiting.set)
 
     def later():
         with using_cores(exclusive=second):

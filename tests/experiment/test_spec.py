@@ -152,7 +152,7 @@ REFUSALS = [
 
 @pytest.mark.parametrize(("text", "message"), REFUSALS, ids=[m[:40] for _, m in REFUSALS])
 def test_refusals_come_before_any_data(project, monkeypatch, text, message):
-    monkeypatch.setattr("asyncopt_cli.experiment.subjects.load", None)
+    monkeypatch.setattr("asyncopt_cli.experiment.posing.load", None)
     Path("spec.yaml").write_bytes(text if isinstance(text, bytes) else text.encode())
     result = project("run", "spec.yaml", status=2)
     assert result.stderr.startswith("error: spec.yaml")

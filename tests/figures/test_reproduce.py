@@ -10,13 +10,13 @@ from typer.testing import CliRunner
 
 from asyncopt_cli import machine
 from asyncopt_cli.commands.main import app
-from asyncopt_cli.experiment.claims import OUTCOMES
 from asyncopt_cli.experiment.grid import expand
 from asyncopt_cli.experiment.loading import spec_from_mapping
 from asyncopt_cli.experiment.observer import Observer
 from asyncopt_cli.experiment.reproduce import reproduce_figure, reproduce_table
 from asyncopt_cli.experiment.reproduce_plan import Setup, papers, plan
 from asyncopt_cli.store.results import open_results
+from asyncopt_cli.store.verdicts import OUTCOMES
 
 FIGURES = [(name, number) for name, paper in papers().items() for number in paper.figures]
 SMALL_TARGETS = {

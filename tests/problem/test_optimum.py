@@ -10,8 +10,8 @@ from sklearn.linear_model import Lasso
 from asyncopt_cli.data.load import load
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.errors import InputError
+from asyncopt_cli.lowlevel import team
 from asyncopt_cli.problem import optimum_hessian, optimum_newton
-from asyncopt_cli.problem import problem as problem_module
 from asyncopt_cli.problem.optimum import certified_optimum
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import Penalty
@@ -121,10 +121,10 @@ def test_a_minimiser_that_is_not_single_draws_a_warning(loss, second, infimum, c
 
 def test_the_bits_do_not_depend_on_the_cores(monkeypatch):
     monkeypatch.setattr(optimum_newton, "_NONZEROS_EACH", 100)
-    monkeypatch.setattr(problem_module, "THREADS_FROM", 0)
+    monkeypatch.setattr(team, "THREADS_FROM", 0)
     answers = []
     for cores in (1, 2, 5):
-        monkeypatch.setattr(problem_module, "usable_cores", lambda cores=cores: cores)
+        monkeypatch.setattr(team, "usable_cores", lambda cores=cores: cores)
         found = solved(small_problem(penalty="l1", n=3000))
         answers.append((found.x.tobytes(), found.value, found.gap))
     assert len(set(answers)) == 1
