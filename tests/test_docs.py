@@ -9,9 +9,13 @@ import pytest
 from typer.testing import CliRunner
 
 from asyncopt_cli.commands.main import app
+from asyncopt_cli.engines import loop
+from asyncopt_cli.engines.settings import Settings, Stop
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.methods import registry
 from asyncopt_cli.paths import checkout
+from asyncopt_cli.problem.optimum import Optimum
+from tests.problems import small_problem
 
 ROOT = checkout()
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -39,6 +43,27 @@ def test_the_new_method_page(tmp_path, monkeypatch):
     assert set(runs.status) == {"converged"}
     assert set(runs[runs.algorithm == "sdca"].cores) == {1, 2, 16}
     assert list((tmp_path / "results/compare/figures").glob("convergence*.png"))
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "message"),
+    [
+        ("self.alpha[row.i]", "self.alfa[row.i]", "line {}: .*'alfa' of type Update \\("),
+        ("self.alpha[row.i]", "np.zeros(3)[0]", "line {}: .*cannot allocate an array"),
+        ("-self.step * residual * a", "len(residual)", r"line {}: .*function len"),
+        ("@compiled", "", "and @compiled above its class"),
+        ("self.problem.n,", "self.problem.m,", "line {}: AttributeError"),
+    ],
+)
+def test_a_slip_in_that_method_is_told_in_one_line(tmp_path, right, wrong, message):
+    source = blocks("docs/new-method.md", "python")[0]
+    (tmp_path / "sdca.py").write_text(source.replace(right, wrong))
+    method, problem = registry.lookup("sdca.py", tmp_path), small_problem()
+    outcome = loop.run(method, problem, Settings(), Stop(), Optimum(problem.start(), 0.0, 0.0))
+    assert outcome.status == "failed"
+    assert re.search(message.format(source.partition(right)[0].count("\n") + 1), outcome.message)
+    assert "\n" not in outcome.message
+    assert len(outcome.message) < 200
 
 
 def test_a_package_can_announce_a_method(tmp_path, monkeypatch):

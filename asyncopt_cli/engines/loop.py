@@ -9,9 +9,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numba.core import event
 
+from asyncopt_cli.engines.crashes import explained
 from asyncopt_cli.engines.outcome import Checkpoint, Outcome, Status
 from asyncopt_cli.engines.settings import Settings, Stop
-from asyncopt_cli.errors import InputError, RunError
+from asyncopt_cli.errors import InputError
+from asyncopt_cli.lowlevel.sources import module_file
 from asyncopt_cli.lowlevel.team import Team
 from asyncopt_cli.methods.base import Method
 from asyncopt_cli.problem.curvature import feature_weights
@@ -97,9 +99,8 @@ def run(
             raise
         except Exception as error:
             logging.getLogger("asyncopt").debug("%s crashed", method.name, exc_info=True)
-            known = isinstance(error, RunError)
             outcome.status = "failed"
-            outcome.message = str(error) if known else f"{type(error).__name__}: {error}"
+            outcome.message = explained(error, module_file(method.__module__))
     if outcome.status == "budget":
         outcome.message = scaling_advice(problem)
     return outcome
