@@ -26,7 +26,7 @@ claims:
     to: {algorithm: saga-lagged}
     at_least: 0.8
     at_most: 1.25
-  - claim: On Covtype too, they converge alike per epoch
+  - claim: On Covtype too, they converge alike per epoch (read at 3e-3)
     kind: ratio
     measure: epochs
     where: {dataset: covtype}
@@ -49,7 +49,7 @@ claims:
     of: {algorithm: saga-lagged}
     to: {algorithm: asaga}
     at_least: 1
-  - claim: On Covtype, the three take a similar time
+  - claim: On Covtype, the three take a similar time (read at 3e-3)
     kind: ratio
     measure: seconds
     where: {dataset: covtype}

@@ -26,19 +26,19 @@ claims:
     kind: reaches
     where: {label: ASAGA at the paper's step}
     value: 1e-5
-  - claim: Ten cores are still significantly faster than one
+  - claim: Ten cores are still significantly faster than one (read at 3e-3)
     kind: reaches
     measure: speedup
     where: {cores: 10}
     value: 2
-  - claim: The speedup is smaller than the 10 or so of the sparse sets
+  - claim: The speedup is smaller than the 10 or so of the sparse sets (read at 3e-3)
     kind: ratio
     measure: seconds
     where: *tuned
     of: {cores: 1}
     to: {cores: [10, 20, 40]}
     at_most: 8
-  - claim: The speedup in iterations is linear all the same
+  - claim: The speedup in iterations is linear all the same (read at 3e-3)
     kind: ratio
     measure: iterations
     where: *tuned

@@ -30,7 +30,7 @@ claims:
     to: {cores: 1}
     at_least: 0.8
     at_most: 1.25
-  - claim: On Covtype, one core and ten need almost the same number of iterations
+  - claim: On Covtype, one core and ten need almost the same number of iterations (read at 3e-3)
     kind: ratio
     measure: iterations
     where: {dataset: covtype}
