@@ -20,6 +20,7 @@ algorithm:
 
 cores: [1, 2]
 engine: threads           # simulated: any number of virtual cores, which replay exactly
+writes: atomic            # as in the papers; buffered is faster on several cores
 step_size: auto           # or 1/(3L), a list, {logspace: [0.1/L, 10/L, 5]}, or theory
 seeds: [0]
 

@@ -25,7 +25,8 @@ def _ending(row: Row) -> str:
         return f"failed: {row['message']}"
     status = "dropped" if row["dropped"] else row["status"]
     seconds = "" if row["seconds"] is None else f", {row['seconds']:.3g} s"
-    return f"{status} at {row['suboptimality']:.1e} after {row['epochs']:.4g} epochs{seconds}"
+    epochs = f"{row['epochs']:.4g} epoch{'s' * (row['epochs'] != 1)}"
+    return f"{status} at {row['suboptimality']:.1e} after {epochs}{seconds}"
 
 
 class _Lines(Observer):
@@ -43,7 +44,8 @@ class _Lines(Observer):
         self.done, self.total = 0, runs
 
     def preparing(self, what: str, done: int = 0, total: int | None = None) -> None:
-        self.line(f"{what}: {done / total:.0%}" if total and done else what, what != self.doing)
+        begins = what != self.doing
+        self.line(f"{what}: {done / total:.0%}" if total and not begins else what, begins)
         self.doing = what
 
     def started(self, job: Job) -> None:

@@ -17,6 +17,11 @@ from asyncopt_cli.store.summary import over_seeds
 Columns: TypeAlias = dict[str, Callable[[Any], object]]
 
 _MOST_ROWS = 200
+_SLOWER = (
+    "note: more cores were slower than one. With the papers' atomic writes, cores fight over the "
+    "commonest features. `writes: buffered` avoids that, and `engine: simulated` gives the speedup "
+    "in iterations."
+)
 
 
 def _number(column: str, form: str = ".3g") -> Callable[[Any], str]:
@@ -97,6 +102,9 @@ def print_sweep(results: Results, folder: Path) -> None:
         pairs = part.drop_duplicates(["target_metric", "target"]).to_dict("records")
         fastest = "; ".join(f"{row['fastest']} to {_target(row)}" for row in pairs)
         say(f"Fastest on one core of {part['cpu'].iloc[0]}, on {dataset}: {fastest}", console=out)
+    contended = (speedup["engine"] == "threads") & (speedup["writes"] == "atomic")
+    if (contended & (speedup["speedup"] < 1)).any():
+        say(_SLOWER)
 
 
 def print_ending(tally: Tally, folder: Path) -> None:

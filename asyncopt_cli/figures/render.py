@@ -112,7 +112,7 @@ def _draw_series(axes: Axes, chart: Chart, series: Series, look: Look, place: fl
         crowded = points["oversubscribed"].to_numpy(bool)
         axes.plot(x[crowded], y[crowded], "x", color=style.MUTED, markersize=8)
         if (missed := np.isnan(y)).any():
-            top = np.full(missed.sum(), 0.98 - 0.12 * place)
+            top = np.full(missed.sum(), 0.98 - 0.1 * place)
             axes.plot(
                 x[missed], top, color=look.colour, transform=axes.get_xaxis_transform(), **_MISSED
             )
@@ -138,7 +138,7 @@ def _draw_panel(axes: Axes, chart: Chart, panel: Panel, looks: dict[str, Look]) 
         if points["y"].max() > ceiling:  # a diverging run must not flatten the others
             axes.set_ylim(points["y"].min() / 3, ceiling)
     if chart.shape == "points":
-        axes.set_ymargin(0.2 if points["y"].isna().any() else 0.06)  # room for the misses
+        axes.set_ymargin(0.25 if points["y"].isna().any() else 0.06)  # room for the misses
         axes.set_ylim(bottom=0 if chart.yscale == "linear" else None)
     _ticks(axes, chart, points["x"])
     axes.set_title(_literal(panel.title, 42))

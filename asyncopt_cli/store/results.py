@@ -60,6 +60,16 @@ class Results:
     protocol: str = "run"
 
 
+def _not_a_result_folder(path: Path) -> InputError:
+    """People name the spec, or the folder above, in its place."""
+    meant = [*path.glob(f"*/{MANIFEST}"), *Path("results", path.stem).glob(MANIFEST)]
+    names = sorted({str(manifest.parent) for manifest in meant})
+    advice = "`asyncopt run SPEC` makes one, by default results/NAME"
+    if names:
+        advice = f"Did you mean {' or '.join(names[:5])}?"
+    return InputError(f"{path} is not a result folder: it has no {MANIFEST}. {advice}")
+
+
 def read_manifest(folder: Path) -> dict[str, Any]:
     """The folder's spec and protocol, and under "runs" the ids of the runs that it names."""
     path = folder / MANIFEST
@@ -67,10 +77,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         manifest: dict[str, Any] = json.loads(path.read_bytes())
         version = int(manifest["format_version"])
     except (FileNotFoundError, NotADirectoryError):
-        raise InputError(
-            f"{folder} is not a result folder: it has no {MANIFEST}. "
-            "`asyncopt run SPEC` makes one, by default results/NAME"
-        ) from None
+        raise _not_a_result_folder(folder) from None
     except (ValueError, KeyError, TypeError):
         raise InputError(
             f"{path} is damaged, or not asyncopt's; move it away and run the spec again"

@@ -43,6 +43,14 @@ def test_a_built_in_method_on_both_engines(project):
     assert project.table("overlaps")["count"].sum() > 0
 
 
+@pytest.mark.parametrize("given", ["spec.yaml", "results"])
+def test_naming_the_spec_or_the_folder_above_points_to_the_results(project, given):
+    project.spec()
+    assert "`asyncopt run SPEC` makes one" in project("plot", given, status=2).stderr
+    project("run", "spec.yaml")
+    assert "Did you mean results/spec?" in project("plot", given, status=2).stderr
+
+
 def test_a_diverged_run_is_a_result(project):
     project.spec(step_size=["1e6/L", "4/L"])
     project("run", "spec.yaml")

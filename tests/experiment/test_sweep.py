@@ -2,7 +2,11 @@ from pathlib import Path
 
 import pytest
 
+from asyncopt_cli.commands.summary import print_sweep
 from asyncopt_cli.store.results import open_results
+from asyncopt_cli.store.speedup import speedups
+from asyncopt_cli.store.summary import best_steps
+from tests.figures import made_up
 
 
 def searched(project, **keys):
@@ -88,3 +92,16 @@ def test_a_sweep_ends_in_tables_and_figures(project):
     assert "Best steps" in printed
     assert "Speedup over one core" in printed
     assert Path(printed.split("Figure: ")[1].strip()).read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("writes", "pace", "told"),
+    [("atomic", 2, True), ("atomic", 0.6, False), ("buffered", 2, False)],
+)
+def test_a_slowdown_under_atomic_writes_is_explained(tmp_path, capsys, writes, pace, told):
+    runs = (made_up.run(writes=writes, cores=c, pace=p, best=False) for c, p in ((1, 1), (2, pace)))
+    results = made_up.results(*runs)
+    best_steps(results.runs).to_parquet(tmp_path / "best_steps.parquet")
+    speedups(results.runs, results.traces).to_parquet(tmp_path / "speedup.parquet")
+    print_sweep(results, tmp_path)
+    assert ("`writes: buffered` avoids that" in capsys.readouterr().err) == told
