@@ -22,8 +22,6 @@ from asyncopt_cli.figures.wording import number
 from asyncopt_cli.store.results import Results
 from asyncopt_cli.store.verdicts import Case, Outcome, Verdict, overall, summary
 
-STALL = 2  # a run has stalled if the last quarter of it gains less than this factor
-
 
 class _UntestableError(Exception):
     """The runs that a claim is about are not there."""
@@ -106,9 +104,9 @@ def _level_cases(results: Results, claim: ClaimSpec, points: pd.DataFrame) -> It
             gain = _late_gain(results, point, claim.measured)
             if math.isinf(case.measured):
                 case = replace(case, verdict="not reproduced")
-            elif point["status"] == "converged" and not gain < STALL:
+            elif point["status"] == "converged" and not gain < measures.STALL:
                 case = replace(case, verdict="not reproduced", shown=f"{case.shown} (converged)")
-            elif not gain < STALL:
+            elif not gain < measures.STALL:
                 shown = f"{case.shown} (the budget ran out before it levelled off)"
                 case = replace(case, verdict="not testable", shown=shown)
         yield case

@@ -19,6 +19,7 @@ class Series:
 class Panel:
     title: str
     series: list[Series]
+    reach: float | None = None  # where the x axis ends, if that is before the lines do
 
     @property
     def name(self) -> str:

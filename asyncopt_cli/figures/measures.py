@@ -19,6 +19,7 @@ from asyncopt_cli.store.speedup import speedups
 from asyncopt_cli.store.targets import to_target
 
 FLOOR = 1e-16  # an error at or below this is rounding
+STALL = 2  # a run has stalled if the last quarter of it gains less than this factor
 _NUMBERS = ["y", "low", "high", "least", "most", "seeds"]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from asyncopt_cli.figures import measures, selection, wording
-from asyncopt_cli.figures.chart import Chart, Series
+from asyncopt_cli.figures.chart import Chart, Panel, Series
 from asyncopt_cli.figures.panels import panels_along, per_configuration
 from asyncopt_cli.figures.selection import PROBLEM, select
 from asyncopt_cli.figures.spec import COSTS, ERRORS, Measure, Plot
@@ -41,16 +41,35 @@ def _convergence(results: Results, plot: Plot) -> Chart:
         mean, spread = logs.mean(axis=0), logs.std(axis=0)
         ends = (mean - spread, mean + spread) if plot.band == "std" else (logs.min(0), logs.max(0))
         columns = dict(zip(("y", "low", "high"), np.exp([mean, *ends]), strict=True))
-        diverged = (seeds["status"] == "diverged").any()
-        return pd.DataFrame({"x": costs.mean(axis=0), **columns, "diverged": diverged})
+        status = seeds["status"]
+        ending = {"diverged": (status == "diverged").any(), "arrived": (status != "budget").all()}
+        return pd.DataFrame({"x": costs.mean(axis=0), **columns, **ending})
 
     panels = per_configuration(plot, runs, curve)
     chart = Chart(wording.axis(x), wording.axis(y), panels, runs, "curves", yscale="log")
     for panel in panels:
+        if plot.xscale != "log" and (reach := _reach(panel)):
+            panel.reach = reach
+            chart.notes.append("Lines that run off the right have stalled.")
         if broken := [series.label for series in panel.series if series.points["diverged"].any()]:
             which = "; ".join(broken) if len(broken) <= 3 else f"{len(broken)} of the lines"
             chart.notes.append(f"Diverged on {panel.name}: {which}.")
     return chart
+
+
+def _reach(panel: Panel) -> float | None:
+    """Where to cut the x axis, if stalled lines would squeeze the others into a corner."""
+    lines = [series.points for series in panel.series]
+    if not any(line["arrived"].any() and not line["diverged"].any() for line in lines):
+        return None
+
+    def settled(line: pd.DataFrame) -> float:
+        """The line's end, or where it first comes near the level of its last quarter."""
+        near = line["y"] <= measures.STALL * line["y"].iloc[len(line) * 3 // 4 :].median()
+        return float(line["x"].max() if line["arrived"].any() else line["x"][near].min())
+
+    reach = 1.25 * max(map(settled, lines))
+    return reach if 0 < reach < 0.5 * max(line["x"].max() for line in lines) else None
 
 
 def _error(runs: pd.DataFrame) -> Measure:

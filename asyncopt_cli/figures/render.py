@@ -1,5 +1,6 @@
 """Draw charts with matplotlib."""
 
+import dataclasses
 import io
 import math
 import textwrap
@@ -120,6 +121,14 @@ def _draw_series(axes: Axes, chart: Chart, series: Series, look: Look, place: fl
         axes.fill_between(x, points["low"], points["high"], color=look.colour, alpha=0.16, lw=0)
 
 
+def _up_to(series: Series, reach: float | None) -> Series:
+    """The line as far as its first point past the axis, so that its markers are in view."""
+    if reach is None:
+        return series
+    inside = int((series.points["x"] <= reach).sum())
+    return dataclasses.replace(series, points=series.points.iloc[: inside + 1])
+
+
 def _draw_panel(axes: Axes, chart: Chart, panel: Panel, looks: dict[str, Look]) -> None:
     points = pd.concat([series.points[["x", "y"]] for series in panel.series])
     if points["y"].notna().any():
@@ -129,7 +138,10 @@ def _draw_panel(axes: Axes, chart: Chart, panel: Panel, looks: dict[str, Look]) 
             keys = {"linthresh": 1, "linscale": 0.4} if scale == "symlog" else {}
             getattr(axes, f"set_{dimension}scale")(scale, **keys)
     for place, series in enumerate(panel.series):
-        _draw_series(axes, chart, series, looks[series.label], place / len(panel.series))
+        shown = _up_to(series, panel.reach)
+        _draw_series(axes, chart, shown, looks[series.label], place / len(panel.series))
+    if panel.reach:
+        axes.set_xlim(-0.04 * panel.reach, panel.reach)
     if chart.guide:
         x = np.linspace(points["x"].min(), points["x"].max(), 100)
         axes.plot(x, chart.guide[1] * x + chart.guide[2], zorder=1, **_GUIDE)

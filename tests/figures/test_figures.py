@@ -36,6 +36,22 @@ def test_convergence_is_the_geometric_mean_with_the_seeds_range():
     assert list(points.iloc[4][["x", "y", "low", "high"]]) == pytest.approx([8, 1e-3, 1e-4, 1e-2])
 
 
+@pytest.mark.parametrize(
+    ("other", "keys", "reach"),
+    [
+        ({"floor": 1e-3}, {}, 25),
+        ({"floor": 1e-3}, {"xscale": "log"}, None),
+        ({"decade": 100}, {}, None),  # slow, but still falling
+    ],
+)
+def test_only_a_stalled_line_is_cut_short(other, keys, reach):
+    runs = results(run(decade=2), run("hogwild", budget=300, **other))
+    chart = chart_of(runs, Plot(kind="convergence", x="epochs", **keys))
+    assert chart.panels[0].reach == reach
+    assert any("stalled" in note for note in chart.notes) == bool(reach)
+    assert chart.numbers()["x"].max() == 300
+
+
 def test_simulated_runs_are_drawn_by_epoch_and_never_by_time():
     runs = [run(), run(cores=8, engine="simulated")]
     assert list(lines(runs, kind="convergence", x="seconds")) == ["asaga"]
