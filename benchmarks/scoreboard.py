@@ -2,8 +2,9 @@
 
     python benchmarks/scoreboard.py results/reproduce-quick results/real results/covtype --write
 
-Each figure is taken from the last folder that has it. Where a claim was tested on real data, its
-row speaks for that data, and gives the verdict on any stand-ins beside it.
+The first folder is a quick run on stand-ins, and each figure is taken from the last folder that has
+it. Where a claim was tested on real data, its row speaks for that data alone. The quick run's
+verdict stands beside it where that differs.
 """
 
 import argparse
@@ -23,15 +24,14 @@ def worst(parts) -> str:
     return next(v for v in ("not reproduced", "not testable", "reproduced") if v in found)
 
 
-def row(claim) -> dict[str, str]:
+def row(claim, quick) -> dict[str, str]:
     real = [part for part in claim.by_dataset if not part["synthetic"]]
-    generated = [part for part in claim.by_dataset if part["synthetic"]]
     verdict, measured, basis = claim.verdict, claim.summary, claim.basis
     if real:
-        verdict, measured = worst(real), " / ".join(part["summary"] for part in real)
-        basis = ", ".join(f"`{part['dataset']}`" for part in real)
+        verdict, measured = worst(real), "<br>".join(part["summary"] for part in real)
+        basis = "<br>".join(f"`{part['dataset']}`" for part in real)
         basis += "".join(f"; {cores}" for cores in claim.basis.split(" and ") if "cores" in cores)
-        basis += f"; on stand-ins: {worst(generated)}" if generated else ""
+    at_first = quick[claim.paper, claim.figure, claim.claim]
     return {
         "paper": claim.paper,
         "figure": str(claim.figure) + " (full)" * (claim.scale == "full"),
@@ -39,17 +39,25 @@ def row(claim) -> dict[str, str]:
         "verdict": verdict,
         "measured": measured,
         "tested on": basis,
+        "quick run, if different": at_first * (at_first != verdict),
     }
 
 
+def totals(verdicts) -> str:
+    return ", ".join(f"{(verdicts == outcome).sum()} {outcome}" for outcome in OUTCOMES)
+
+
 def scoreboard(folders: list[Path]) -> str:
-    figures = {}
-    for folder in folders:
-        claims = pd.read_parquet(folder / "claims.parquet")
-        figures |= dict(list(claims.groupby(["paper", "figure"], sort=False)))
-    table = pd.DataFrame(map(row, pd.concat(figures.values()).itertuples()))
-    totals = ", ".join(f"{(table['verdict'] == outcome).sum()} {outcome}" for outcome in OUTCOMES)
-    lines = [f"Of {len(table)} claims: {totals}."]
+    runs = [pd.read_parquet(folder / "claims.parquet") for folder in folders]
+    quick = runs[0].set_index(["paper", "figure", "claim"])["verdict"].to_dict()
+    figures = {
+        key: rows for run in runs for key, rows in run.groupby(["paper", "figure"], sort=False)
+    }
+    table = pd.DataFrame(row(claim, quick) for claim in pd.concat(figures.values()).itertuples())
+    lines = [
+        f"Of {len(table)} claims: {totals(table['verdict'])}.",
+        f"The quick run on stand-ins alone: {totals(runs[0]['verdict'])}.",
+    ]
     for paper, rows in table.groupby("paper", sort=False):
         rows = rows.drop(columns="paper").replace(
             {"verdict": {"not reproduced": "**not reproduced**"}}

@@ -46,5 +46,8 @@ paper:
   departures:
     - The paper gives no penalty or target for this figure. The penalty is Figure 1's, the target 1e-5.
     - L is taken as Ls, and Covtype is standardised, since the paper calls it dense.
+    - >-
+      MRBCD moves one of 4 blocks of coordinates in a step. The paper samples single coordinates,
+      which takes more passes still.
   quick:
     rows: 2000
