@@ -44,8 +44,8 @@ def fetch_ahead(work: Work, memory: Policy, queue: Ints, head: int) -> None:
     last = queue[(head + AHEAD - 1) % QUEUE]
     work.rows.fetch_bounds(last)
     work.phases.fetch(last)
-    work.rows.fetch_entries(queue[(head + 6) % QUEUE])
+    work.rows.fetch_entries(queue[(head + 8) % QUEUE])
     if work.far:
-        row = work.rows.row(queue[(head + 1) % QUEUE])
+        row = work.rows.row(queue[(head + 2) % QUEUE])
         for k in row.span():
             memory.fetch(row.entry(k)[0])

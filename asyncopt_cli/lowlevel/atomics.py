@@ -90,10 +90,11 @@ def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
 
 
-def _prefetch(array: Any, index: Any, to_write: int) -> Any:
+def _prefetch(array: Any, index: Any, to_write: int, locality: int = 3) -> Any:
     def emit(builder: Any, pointer: Any) -> None:
         address = builder.bitcast(pointer, cgutils.voidptr_t)
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _I32(to_write), _I32(3), _I32(1))
+        hints = _I32(to_write), _I32(locality), _I32(1)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, *hints)
 
     return _on_cell(types.void, array, index, 0, emit)
 
@@ -102,6 +103,15 @@ def _prefetch(array: Any, index: Any, to_write: int) -> Any:
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start loading a cell's cache line. An index past the end is harmless."""
     return _prefetch(array, index, 0)
+
+
+@_intrinsic
+def prefetch_to_l2(typing: Any, array: Any, index: Any) -> Any:
+    """Like `prefetch`, but only as far as the second-level cache. Use it for many lines at once.
+
+    The first level can wait for only a few lines at a time, and the core stalls when it is full.
+    """
+    return _prefetch(array, index, 0, locality=2)
 
 
 @_intrinsic

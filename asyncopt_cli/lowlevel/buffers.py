@@ -57,7 +57,7 @@ class Copied(NamedTuple):
         return Copied(self.cells, self.copies, self.stride, self.boost, self.kinks, worker)
 
     def fetch(self, j: int) -> None:
-        atomics.prefetch_to_write(self.cells, cell(self.place(j), 0))
+        atomics.prefetch_to_l2(self.cells, cell(self.place(j), 0))
 
 
 @compiled

@@ -99,7 +99,7 @@ class Plain(NamedTuple):
         return Plain(self.cells, worker)
 
     def fetch(self, j: int) -> None:
-        atomics.prefetch_to_write(self.cells, cell(j, 0))
+        atomics.prefetch_to_l2(self.cells, cell(j, 0))
 
 
 @compiled
@@ -132,7 +132,7 @@ class Racy(NamedTuple):
         return Racy(self.cells, self.history, self.window, worker, now)
 
     def fetch(self, j: int) -> None:
-        atomics.prefetch(self.cells, cell(j, 0))
+        atomics.prefetch_to_l2(self.cells, cell(j, 0))
 
 
 def racy(cells: Floats, window: float) -> Racy:

@@ -42,7 +42,7 @@ class Table(NamedTuple):
         self.cells[np.uintp((j << self.shift) + field)] = value
 
     def fetch(self, j: int) -> None:
-        atomics.prefetch_to_write(self.cells, j << self.shift)
+        atomics.prefetch_to_l2(self.cells, j << self.shift)
 
 
 class _Work(NamedTuple):

@@ -42,7 +42,7 @@ def _count(indices: Indices, counts: Indices, met: Indices) -> int:
     """Count each column's entries, and list the columns in `met` as they first appear."""
     found = 0
     for k in range(len(indices)):
-        atomics.prefetch_to_write(counts, indices[min(k + _AHEAD, len(indices) - 1)])
+        atomics.prefetch_to_l2(counts, indices[min(k + _AHEAD, len(indices) - 1)])
         j = indices[k]
         met[np.uintp(found)] = j
         found += counts[j] == 0
@@ -69,7 +69,7 @@ def _rank(counts: Indices, met: Indices, place: Ints, columns: Indices, ranked: 
     for count in range(len(place) - 1, 0, -1):
         place[count], ahead = ahead, ahead + place[count]
     for k in range(len(met)):
-        atomics.prefetch_to_write(counts, met[min(k + _AHEAD, len(met) - 1)])
+        atomics.prefetch_to_l2(counts, met[min(k + _AHEAD, len(met) - 1)])
         j, count = met[k], counts[met[k]]
         if count:
             columns[place[count]], ranked[place[count]], counts[j] = j, count, 0
@@ -91,7 +91,7 @@ def _invert(columns: Indices, first: int, last: int, number: Indices) -> None:
 @kernel
 def _renumber(indices: Indices, number: Indices, out: NDArray[Any]) -> None:
     for k in range(len(indices)):
-        atomics.prefetch(number, indices[min(k + _AHEAD, len(indices) - 1)])
+        atomics.prefetch_to_l2(number, indices[min(k + _AHEAD, len(indices) - 1)])
         out[k] = number[indices[k]]
 
 

@@ -15,5 +15,5 @@ def look_ahead(rows: Rows, i: int, last: int, x: Floats, out: Floats) -> None:
         later = rows.row(i + 2)
         for k in later.span():
             j = later.entry(k)[0]
-            atomics.prefetch(x, j if len(x) else 0)
-            atomics.prefetch_to_write(out, j if len(out) else 0)
+            atomics.prefetch_to_l2(x, j if len(x) else 0)
+            atomics.prefetch_to_l2(out, j if len(out) else 0)

@@ -33,10 +33,10 @@ def _of_entry(v: Floats | float, k: np.uintp) -> float:
 def _choose_fetch(values: Any, i: Any, start: Any, stop: Any) -> Any:
     def entries(values: Floats, i: int, start: int, stop: int) -> None:
         for k in range(start, stop + 7, 8):
-            atomics.prefetch(values, k)
+            atomics.prefetch_to_l2(values, k)
 
     def one(values: RowValues, i: int, start: int, stop: int) -> None:
-        atomics.prefetch(values.each, i)
+        atomics.prefetch_to_l2(values.each, i)
 
     return entries if isinstance(values, types.Array) else one
 
@@ -118,8 +118,8 @@ class Rows(NamedTuple):
 
     def fetch_bounds(self, i: int) -> None:
         """Start loading what `fetch_entries` reads, a few updates before that is called."""
-        atomics.prefetch(self.indptr, i)
-        atomics.prefetch(self.indptr, i + 1)
+        atomics.prefetch_to_l2(self.indptr, i)
+        atomics.prefetch_to_l2(self.indptr, i + 1)
 
     def fetch_entries(self, i: int) -> None:
         """Start loading row i. The hardware takes over on a long row."""
@@ -127,9 +127,9 @@ class Rows(NamedTuple):
         stop = min(self.indptr[np.uintp(i + 1)], start + 256)
         line = 64 // self.indices.itemsize
         for k in range(start, stop + line - 1, line):
-            atomics.prefetch(self.indices, k)
+            atomics.prefetch_to_l2(self.indices, k)
         _fetch_values(self.values, i, start, stop)
-        atomics.prefetch(self.labels, i)
+        atomics.prefetch_to_l2(self.labels, i)
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:
