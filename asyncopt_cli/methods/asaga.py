@@ -66,7 +66,7 @@ class Asaga(LockFree):
         self.memory = np.zeros(self.problem.n)
         # Only buffered writes repair lost updates: `plain` is there to show what they do.
         repairs = self.settings.writes == "buffered" and self.loses_updates
-        self._drift = DriftMeter(self.problem) if repairs else None
+        self._drift = DriftMeter(self.problem, self.team) if repairs else None
         return self.update_rule()
 
     def update_rule(self) -> Phases:

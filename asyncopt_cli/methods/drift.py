@@ -4,6 +4,7 @@ import numpy as np
 
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.lowlevel.jit import kernel
+from asyncopt_cli.lowlevel.team import Team
 from asyncopt_cli.problem.problem import Problem
 
 _TOLERATED = 0.1
@@ -11,9 +12,12 @@ _TOLERATED = 0.1
 
 @kernel
 def _compare(
-    memory: Floats, earlier: Floats, sums: Floats, squared_norms: Floats, mean: Floats
+    memory: Floats, earlier: Floats, sums: Floats, squared_norms: Floats, mean: Floats, n: int
 ) -> tuple[float, float]:
-    """The squares of the checksum's error and of the memory's movement. Updates `earlier`."""
+    """Some rows' and features' share of the checksum's error and of the memory's squared movement.
+
+    Updates `earlier`.
+    """
     checksum = stored = movement = 0.0
     for i in range(len(memory)):
         checksum += memory[i] * sums[i]
@@ -21,7 +25,7 @@ def _compare(
         earlier[i] = memory[i]
     for j in range(len(mean)):
         stored += mean[j]
-    return (checksum - len(memory) * stored) ** 2, movement
+    return checksum - n * stored, movement
 
 
 class DriftMeter:
@@ -31,8 +35,8 @@ class DriftMeter:
     random signs, so the error in that checksum is about the norm of the drift.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self._layout = problem.layout
+    def __init__(self, problem: Problem, team: Team) -> None:
+        self._layout, self._team = problem.layout, team
         self._earlier = np.zeros(problem.n)
         self._due = problem.n
 
@@ -41,6 +45,12 @@ class DriftMeter:
         if iteration < self._due:
             return False
         self._due = iteration + len(memory)
-        sums, squares = self._layout.sums, self._layout.squared_norms
-        error, movement = _compare(memory, self._earlier, sums, squares, mean)
-        return error > _TOLERATED**2 * movement
+        n, d = len(memory), len(mean)
+        by_row = memory, self._earlier, self._layout.sums, self._layout.squared_norms
+
+        def share(worker: int, first: int, last: int) -> tuple[float, float]:
+            features = mean[d * first // n : d * last // n]
+            return _compare(*(array[first:last] for array in by_row), features, n)  # type: ignore[call-arg]
+
+        error, movement = np.sum(self._team.split(share, n), axis=0)
+        return bool(error**2 > _TOLERATED**2 * movement)
