@@ -46,11 +46,11 @@ class DriftMeter:
             return False
         self._due = iteration + len(memory)
         n, d = len(memory), len(mean)
-        by_row = memory, self._earlier, self._layout.sums, self._layout.squared_norms
+        sums, squares = self._layout.sums, self._layout.squared_norms
 
         def share(worker: int, first: int, last: int) -> tuple[float, float]:
-            features = mean[d * first // n : d * last // n]
-            return _compare(*(array[first:last] for array in by_row), features, n)  # type: ignore[call-arg]
+            own, features = slice(first, last), mean[d * first // n : d * last // n]
+            return _compare(memory[own], self._earlier[own], sums[own], squares[own], features, n)
 
         error, movement = np.sum(self._team.split(share, n), axis=0)
         return bool(error**2 > _TOLERATED**2 * movement)
