@@ -55,6 +55,8 @@ def command(folder, ranks=0, name="telling.py", cores="1", stop=ENDLESS):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
+        # As in a terminal. A shell's background job inherits an ignored Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         process.family = []
         try:
