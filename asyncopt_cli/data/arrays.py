@@ -64,16 +64,16 @@ def _as_dataset(matrix: Any, labels: Floats) -> Dataset:
     return Dataset(_NAME, indptr, indices, values, labels, int(matrix.shape[1]), "")
 
 
-def _is_canonical(data: Dataset) -> bool:
+def _is_canonical(data: Dataset, cores: int | None) -> bool:
     bits = data.values.view(np.uint64)
 
     def flaws(first: int, last: int) -> int:
         return _flaws(data.indptr[first : last + 1], data.indices, bits, data.d)
 
-    return not any(over_rows(flaws, data.n, data.nnz))
+    return not any(over_rows(flaws, data.n, data.nnz, cores=cores))
 
 
-def _from_sparse(X: Any, labels: Floats) -> Dataset:
+def _from_sparse(X: Any, labels: Floats, cores: int | None) -> Dataset:
     if X.format == "coo":  # converting sums duplicates, which must not round or wrap
         X = sparse.coo_matrix((X.data.astype(np.float64), (X.row, X.col)), X.shape)
     matrix = X.tocsr()
@@ -81,7 +81,7 @@ def _from_sparse(X: Any, labels: Floats) -> Dataset:
     if bounds[0] != 0 or bounds[-1] > stored or np.any(bounds[1:] < bounds[:-1]):
         raise InputError("X is not a valid CSR matrix: its row pointers do not match its entries")
     data = _as_dataset(matrix, labels)
-    if _is_canonical(data):
+    if _is_canonical(data, cores):
         return data
     if data.indices.max() >= data.d:
         raise InputError(f"X is not a valid CSR matrix: it has an index outside {data.d} columns")
@@ -131,11 +131,11 @@ def _numeric(X: Any) -> Any:
     return X
 
 
-def matrix_of(X: Any) -> Dataset:
+def matrix_of(X: Any, cores: int | None = None) -> Dataset:
     """X as a dataset whose labels are yet to be set. Canonical float64 CSR is not copied."""
     X = _numeric(X)
     labels = np.empty(X.shape[0])
-    return _from_sparse(X, labels) if sparse.issparse(X) else _from_table(X, labels)
+    return _from_sparse(X, labels, cores) if sparse.issparse(X) else _from_table(X, labels)
 
 
 def _column(y: Any, n: int) -> NDArray[Any]:
@@ -176,12 +176,12 @@ def _two_classes(labels: NDArray[Any], y: Any) -> tuple[Any, ...]:
     return tuple(_column(y, len(labels))[rows].tolist())
 
 
-def from_arrays(X: Any, y: Any, binary: bool | None = None) -> Dataset:
+def from_arrays(X: Any, y: Any, binary: bool | None = None, cores: int | None = None) -> Dataset:
     """The dataset of a SciPy sparse or dense matrix. `binary` says whether the loss classifies.
 
     Duplicate entries are summed, as SciPy does. The fingerprint is empty, so nothing is cached.
     """
-    data = matrix_of(X)
+    data = matrix_of(X, cores)
     labels = labels_of(y, data.n)
     if binary is False and labels.dtype.kind == "U":
         require_numbers(np.unique(labels).tolist(), "y")

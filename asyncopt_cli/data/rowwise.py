@@ -14,11 +14,16 @@ _BATCH = 8_000_000  # entries for each thread between two reports of progress
 
 
 def over_rows(
-    job: Callable[[int, int], T], n: int, entries: int, what: str = "", progress: Progress = silent
+    job: Callable[[int, int], T],
+    n: int,
+    entries: int,
+    what: str = "",
+    progress: Progress = silent,
+    cores: int | None = None,
 ) -> list[T]:
-    """Call `job(first, last)` on parts of `range(n)` on all cores. Results are in row order."""
+    """Call `job(first, last)` on parts of `range(n)` on these cores or all, in row order."""
     results: list[T] = []
-    with team_for(entries) as team:
+    with team_for(entries, cores) as team:
         batch = max(team.size, n * _BATCH * team.size // max(entries, 1))
         for start in range(0, n, batch):
 

@@ -1,7 +1,7 @@
 """Processor instructions that numba lacks. Each works in kernels only, on a 1-D array.
 
-Indices are not checked, and cannot be negative. Ordering is relaxed, except that `publish` and
-`acquire` order the accesses around them.
+Indices are not checked, and cannot be negative. Ordering is relaxed, except that `publish`,
+`arrive` and `acquire` order the accesses around them.
 """
 
 from collections.abc import Callable
@@ -83,6 +83,15 @@ def publish(typing: Any, array: Any, index: Any, value: Any) -> Any:
     size = array.dtype.bitwidth // 8
     return _on_word(
         types.void, array, index, 1, lambda b, p, v: b.store_atomic(v, p, "release", size)
+    )
+
+
+@_intrinsic
+def arrive(typing: Any, array: Any, index: Any) -> Any:
+    """Add one to an integer, after all of this thread's earlier writes."""
+    one = ir.IntType(array.dtype.bitwidth)(1)
+    return _on_word(
+        types.void, array, index, 0, lambda b, p: b.atomic_rmw("add", p, one, "acq_rel")
     )
 
 

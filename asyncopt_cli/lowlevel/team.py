@@ -163,6 +163,6 @@ class Caller(Team):
         return [task(worker) for worker in range(threads or 1)]
 
 
-def team_for(entries: int) -> Team:
-    """All cores for a pass over this many entries of a matrix, or the caller if that is short."""
-    return Team(usable_cores()) if entries >= THREADS_FROM else Caller()
+def team_for(entries: int, cores: int | None = None) -> Team:
+    """These cores or all for a pass over this many entries, or the caller if that is short."""
+    return Team(cores or usable_cores()) if entries >= THREADS_FROM else Caller()

@@ -19,6 +19,7 @@ from asyncopt_cli.problem.rows import RowValues, frozen
 
 # Narrow indices and per-row values need kernels of their own, which only a large matrix repays.
 NARROW_FROM = 4_000_000
+_SHARE = 2**20  # columns that are worth a thread of their own
 _AHEAD = 64  # entries between a prefetch and its use
 
 
@@ -129,15 +130,24 @@ def _tally(indices: Indices, width: int, team: Team) -> tuple[Indices, Indices]:
 
     parts = team.split(count, len(indices), most=max(2, len(indices) // (4 * width + 1)))
     counts = parts[0][0]
-    for part, _ in parts[1:]:
-        counts += part
+
+    def add(worker: int, first: int, last: int) -> None:
+        for part, _ in parts[1:]:
+            counts[first:last] += part[first:last]
+
+    team.split(add, width, most=width // _SHARE + 1)
     return counts, np.concatenate([met for _, met in parts])
 
 
-def _columns_by_count(counts: Indices) -> Ints:
-    histogram = np.zeros(int(counts.max(initial=0)) + 1, np.int64)
-    _histogram(counts, histogram)
-    return histogram
+def _columns_by_count(counts: Indices, team: Team) -> Ints:
+    size = int(counts.max(initial=0)) + 1
+
+    def part(worker: int, first: int, last: int) -> Ints:
+        _histogram(counts[first:last], histogram := np.zeros(size, np.int64))
+        return histogram
+
+    first, *others = team.split(part, len(counts), most=len(counts) // max(_SHARE, size) + 1)
+    return sum(others, first)
 
 
 def lay_out(dataset: Dataset, groups: int | tuple[int, ...] | None, team: Team) -> Layout:
@@ -146,7 +156,7 @@ def lay_out(dataset: Dataset, groups: int | tuple[int, ...] | None, team: Team) 
     if dataset.nnz == 0:
         raise InputError(f"{dataset.name} has no nonzero feature value, so there is nothing to fit")
     counts, met = _tally(indices, dataset.d, team)
-    histogram = _columns_by_count(counts)
+    histogram = _columns_by_count(counts, team)
     d = dataset.d - int(histogram[0])
     rarest, commonest = int((histogram[1:] > 0).argmax()) + 1, len(histogram) - 1
     if groups is not None:
@@ -154,7 +164,7 @@ def lay_out(dataset: Dataset, groups: int | tuple[int, ...] | None, team: Team) 
         group_counts = np.zeros(group[-1] + 1, np.uint32)
         _count_groups(indptr, indices, group, group_counts)
         counts = np.where(counts > 0, group_counts[group], np.uint32(0))
-        met, histogram = np.flatnonzero(counts).astype(np.uint32), _columns_by_count(counts)
+        met, histogram = np.flatnonzero(counts).astype(np.uint32), _columns_by_count(counts, team)
 
     columns, ranked = np.empty(d, np.uint32), np.empty(d, np.uint32)
     _rank(counts, met, histogram, columns, ranked)

@@ -32,7 +32,8 @@ class LossGradient(NamedTuple):
 
 def _signs(dataset: Dataset) -> Floats:
     require_two_classes(dataset.labels, dataset.name)
-    return np.where(dataset.labels == dataset.labels.max(), 1.0, -1.0)
+    labels, larger = dataset.labels, dataset.labels.max()
+    return labels if (labels.min(), larger) == (-1, 1) else 2.0 * (labels == larger) - 1
 
 
 class Problem:

@@ -92,7 +92,7 @@ def solve(
     began = time.perf_counter()
     _check(cores, seed, tol=tol, max_epochs=max_epochs)
     method = _method(algorithm)
-    dataset = with_bias(from_arrays(X, y, binary=loss_named(loss).classifies), bias)
+    dataset = with_bias(from_arrays(X, y, loss_named(loss).classifies, cores and int(cores)), bias)
     if cores is None:
         cores = 1 if dataset.nnz < THREADS_FROM or (method and method.serial) else usable_cores()
     # Settings that only the experiments' methods have ask for one of those.

@@ -101,3 +101,17 @@ def test_the_curvature_estimate_is_the_hessians_largest_eigenvalue():
 def test_an_impossible_problem_is_refused(matrix, settings, message):
     with pytest.raises(InputError, match=message):
         Problem(as_dataset(matrix, [0, 1]), **settings)
+
+
+@pytest.mark.parametrize("cores", [2, 3])
+def test_the_layout_is_the_same_on_any_cores(cores, monkeypatch):
+    monkeypatch.setattr(layout, "_SHARE", 16)
+    rng = np.random.default_rng(0)
+    A = rng.random((60, 900)) * (rng.random((60, 900)) < rng.random(900) / 8)
+    data = as_dataset(A, np.arange(60) % 2)
+    with Team(cores) as team:
+        laid = layout.lay_out(data, None, team)
+    counts, first = (A != 0).sum(axis=0), (A != 0).argmax(axis=0)
+    expected = sorted(np.flatnonzero(counts), key=lambda j: (-counts[j], first[j], j))
+    assert laid.columns.tolist() == expected
+    assert laid.counts.tolist() == counts[expected].tolist()

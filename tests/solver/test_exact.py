@@ -5,9 +5,11 @@ import pytest
 from scipy import sparse
 
 from asyncopt_cli import solve
+from asyncopt_cli.lowlevel import team as team_module
 from asyncopt_cli.lowlevel.team import Team
 from asyncopt_cli.problem.losses.table import LOSSES
 from asyncopt_cli.solver import dual_ascent, gram
+from asyncopt_cli.solver.progress import Goal, Progress
 from tests.problems import dense_matrix, small_problem
 from tests.solver.peers import minimiser, objective
 
@@ -125,12 +127,35 @@ def test_the_whole_hessian(dense, monkeypatch):
         assert gram.gram(problem, weights, team, some) == pytest.approx(expected)
 
 
-def test_long_runs_of_rows_give_way_on_correlated_rows(monkeypatch):
-    monkeypatch.setattr(dual_ascent, "_FEWEST_RUNS", 16)
-    rare, y = text_like(n=4096, d=20_000)
+def test_long_runs_of_correlated_rows_cost_few_epochs(monkeypatch):
+    rare, y = text_like(n=8192, d=20_000)
     rare = sparse.diags(1 / sparse.linalg.norm(rare, axis=1)) @ rare
     X = sparse.hstack([rare, np.ones((len(y), 1))]) / 2**0.5
     monkeypatch.setattr(dual_ascent, "_SLOW", 1)  # no revisits, which would blur the count
-    adapting = solve(X, y, algorithm="dual-ascent").trace.epoch.max()
-    monkeypatch.setattr(dual_ascent, "_SCATTERED_BITS", 6)
-    assert adapting < 0.8 * solve(X, y, algorithm="dual-ascent").trace.epoch.max()
+
+    def epochs(fewest_runs):
+        monkeypatch.setattr(dual_ascent, "_FEWEST_RUNS", fewest_runs)
+        return solve(X, y, algorithm="dual-ascent").trace.epoch.max()
+
+    assert epochs(16) <= epochs(len(y)) + 2  # runs of 64 rows, and single rows
+
+
+def test_a_point_that_fell_short_is_not_changed_by_later_epochs(monkeypatch):
+    monkeypatch.setattr(dual_ascent, "_FIRST_RATIO", 0.0)  # so that the first check is too early
+    problem = small_problem(n=300)
+    progress = Progress(problem, Team(2), Goal(lambda _: 1e-12))
+    points, note = [], progress.note
+    progress.note = lambda point, estimate: (points.append(point), note(point, estimate))
+    with progress.team:
+        dual_ascent.dual_ascent(progress, patient=True)
+    assert points[0].gap > 1e-6
+    assert problem.objective(points[0].x) == pytest.approx(points[0].objective, abs=1e-14)
+
+
+def test_one_core_means_one_thread_throughout(monkeypatch):
+    sizes, start = [], Team._start
+    monkeypatch.setattr(team_module, "THREADS_FROM", 0)
+    monkeypatch.setattr(team_module, "usable_cores", lambda: 2)
+    monkeypatch.setattr(Team, "_start", lambda team, n: (sizes.append(n), start(team, n)))
+    assert solve(UNIT, SIGNS, cores=1).status == "converged"
+    assert set(sizes) == {1}
