@@ -22,7 +22,7 @@ from pathlib import Path
 
 from asyncopt_cli.figures.report import tally
 from asyncopt_cli.papers.reproduce import sections
-from asyncopt_cli.store.verdicts import GRADES, Verdict, overall, summary
+from asyncopt_cli.store.verdicts import Verdict, overall, summary, weakest
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "reproduction.md"
 MARKS = re.compile(r"(<!-- scoreboard -->\n).*(<!-- end of scoreboard -->)", re.DOTALL)
@@ -88,7 +88,7 @@ def on_real_data(verdict: Verdict) -> Verdict:
     if len(cases) in (0, len(verdict.cases)):
         return verdict
     decision, deciding = overall(cases)
-    grade = max((case.grade for case in cases), key=GRADES.index)
+    grade = weakest(case.grade for case in cases)
     judged = {"verdict": decision, "reason": deciding.reason, "summary": summary(cases)}
     return dataclasses.replace(verdict, cases=cases, grade=grade, **judged)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from asyncopt_cli.analysis.names import differing
 from asyncopt_cli.engines.cluster.settings import Cluster
 from asyncopt_cli.engines.settings import Simulation
 
@@ -68,18 +69,6 @@ def _models(runs: pd.DataFrame) -> list[dict[str, Any]]:
     return [
         cluster | (simulation if engine == "simulated" else {})
         for cluster, simulation, engine in zip(clusters, simulations, runs["engine"], strict=True)
-    ]
-
-
-def differing(setups: list[dict[str, Any]], families: list[Any]) -> list[str]:
-    """As JSON, the keys of each set-up on which the members of its family disagree."""
-    seen: dict[tuple[Any, str], set[Any]] = {}
-    for family, setup in zip(families, setups, strict=True):
-        for key, value in setup.items():
-            seen.setdefault((family, key), set()).add(value)
-    return [
-        json.dumps({k: v for k, v in setup.items() if v is not None and len(seen[family, k]) > 1})
-        for family, setup in zip(families, setups, strict=True)
     ]
 
 

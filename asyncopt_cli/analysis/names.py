@@ -1,25 +1,53 @@
-"""A row of the runs table in words."""
+"""A run in words, and what tells it from its namesakes."""
 
 import json
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 
-def variant_label(name: str, variant: str) -> str:
-    """Such as `ICD (batch=100)`, from the JSON of the keys that tell it from its namesakes."""
-    keys = [
-        f"{key.rpartition('.')[2]}={_value(value)}"
-        for key, value in json.loads(variant).items()
-        if value != "[]"
+def differing(setups: Sequence[dict[str, Any]], families: Sequence[Any]) -> list[str]:
+    """As JSON, the keys of each set-up on which the members of its family disagree."""
+    seen: dict[tuple[Any, str], set[Any]] = {}
+    for family, setup in zip(families, setups, strict=True):
+        for key, value in setup.items():
+            seen.setdefault((family, key), set()).add(value)
+    return [
+        json.dumps({k: v for k, v in setup.items() if v is not None and len(seen[family, k]) > 1})
+        for family, setup in zip(families, setups, strict=True)
     ]
-    return f"{name} ({', '.join(keys)})" if keys else name
 
 
-def _value(value: Any) -> str:
-    if isinstance(value, str) and value.startswith("["):
-        return "/".join(part.removesuffix(".0") for part in value[1:-1].split(", "))
+def _brief(value: Any) -> str:
+    if isinstance(value, tuple):
+        return "/".join(map(_brief, value))
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _suffixed(name: str, keys: Iterable[tuple[str, str]]) -> str:
+    notes = ", ".join(f"{key}={text}" for key, text in keys if text)
+    return f"{name} ({notes})" if notes else name
+
+
+def told_apart(labels: Sequence[str], described: Sequence[dict[str, Any]]) -> list[str]:
+    """The labels, with a suffix such as " (batch=100)" for the keys on which namesakes disagree."""
+    setups = [{k: None if v is None else _brief(v) for k, v in keys.items()} for keys in described]
+    variants = map(json.loads, differing(setups, labels))
+    return [_suffixed(label, keys.items()) for label, keys in zip(labels, variants, strict=True)]
+
+
+def variant_label(name: str, variant: str) -> str:
+    """The same from a stored run's JSON of those keys, in which a list is text."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, str) and value.startswith("["):
+            return "/".join(part.removesuffix(".0") for part in value[1:-1].split(", "))
+        return _brief(value)
+
+    return _suffixed(
+        name, ((k.rpartition(".")[2], text(v)) for k, v in json.loads(variant).items())
+    )
 
 
 def series_name(run: Any) -> str:

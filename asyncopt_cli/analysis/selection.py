@@ -12,7 +12,7 @@ from asyncopt_cli.analysis.factors import CONFIGURATION as CONFIGURATION
 from asyncopt_cli.analysis.factors import DEPENDENT, METHOD, numbered
 from asyncopt_cli.analysis.factors import PROBLEM as PROBLEM
 from asyncopt_cli.analysis.factors import varies_with as varies_with
-from asyncopt_cli.analysis.names import variant_label
+from asyncopt_cli.analysis.names import differing, variant_label
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.spec.terms import Selection, Value, listed
 from asyncopt_cli.spelling import hint
@@ -105,7 +105,7 @@ def lines(points: pd.DataFrame, along: str | None) -> list[pd.DataFrame]:
     points = points if along is None else points[column(points, along).notna()]
     keys = [key for key in factors.varying_keys(points) if key != along]
     setups = [{key: own.get(key) for key in keys} for own in map(json.loads, points["variant"])]
-    variants = factors.differing(setups, list(points["base_label"]))
+    variants = differing(setups, list(points["base_label"]))
     labels = list(map(variant_label, points["base_label"], variants))
     points = points.assign(variant=variants, label=labels)
     if along is None:

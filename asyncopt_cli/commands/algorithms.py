@@ -1,6 +1,6 @@
 """`asyncopt algorithms`."""
 
-from asyncopt_cli.commands.console import print_table
+from asyncopt_cli.commands.tables import print_table
 
 
 def _words(values: tuple[str, ...]) -> str:

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from asyncopt_cli.commands.console import out, print_table, say
+from asyncopt_cli.commands.console import out, say
 from asyncopt_cli.commands.stages import stages
+from asyncopt_cli.commands.tables import print_table
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.errors import InputError
 

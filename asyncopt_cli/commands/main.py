@@ -1,7 +1,9 @@
 """The `asyncopt` command: its subcommands, and its exit statuses."""
 
 import _thread
+import atexit
 import errno
+import gc
 import logging
 import signal
 import sys
@@ -119,4 +121,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")
+    atexit.register(gc.freeze)  # or Python spends half a second collecting what numba leaves
     app(prog_name="asyncopt")

@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from asyncopt_cli.analysis.names import series_name
-from asyncopt_cli.commands.console import out, print_table, say
+from asyncopt_cli.commands.console import out, say
+from asyncopt_cli.commands.tables import print_table
 from asyncopt_cli.data.names import cost
 from asyncopt_cli.data.sizes import readable
 from asyncopt_cli.execution import search

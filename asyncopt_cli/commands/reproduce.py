@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from asyncopt_cli.commands.console import out as stdout
-from asyncopt_cli.commands.console import print_table, say
+from asyncopt_cli.commands.console import say
 from asyncopt_cli.commands.launching import join_for
 from asyncopt_cli.commands.options import RedoDisturbed, ReuseOld
+from asyncopt_cli.commands.tables import print_table
 from asyncopt_cli.errors import InputError
 
 if TYPE_CHECKING:

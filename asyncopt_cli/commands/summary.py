@@ -13,7 +13,8 @@ from asyncopt_cli.analysis.names import run_name, series_name
 from asyncopt_cli.analysis.speedup import speedups
 from asyncopt_cli.analysis.summary import best_steps, over_seeds
 from asyncopt_cli.analysis.wording import counted
-from asyncopt_cli.commands.console import out, print_table, say
+from asyncopt_cli.commands.console import out, say
+from asyncopt_cli.commands.tables import print_table
 from asyncopt_cli.execution.search import REFINED
 from asyncopt_cli.store.results import Results, unnamed_runs
 

@@ -17,6 +17,11 @@ def plain_name(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().lstrip("# ").split())
 
 
+def if_distinct(names: tuple[str, ...]) -> tuple[str, ...]:
+    """The names of columns, or none if they could not tell the columns apart."""
+    return names if len(set(map(plain_name, names))) == len(names) else ()
+
+
 def first_rows(data: Dataset, count: int | None) -> Dataset:
     indptr = data.indptr[: None if count is None else count + 1]
     indices, values = data.indices[: indptr[-1]], data.values[: indptr[-1]]

@@ -2,12 +2,13 @@
 
 import dataclasses
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
+from asyncopt_cli.analysis.names import told_apart
 from asyncopt_cli.arithmetic import possible_values
 from asyncopt_cli.data.labels import in_order
 from asyncopt_cli.data.names import canonical_name, known_names
@@ -31,29 +32,6 @@ _AS_WRITTEN = (
 def overlaid(base: Model, override: Model) -> Model:
     """`base` with the keys that were written in `override`."""
     return base.model_copy(update={k: getattr(override, k) for k in override.model_fields_set})
-
-
-def told_apart(labels: Sequence[str], described: Sequence[dict[str, Any]]) -> list[str]:
-    """The labels, with a suffix such as " (batch=100)" for the keys on which namesakes disagree."""
-    seen: dict[str, dict[str, set[str]]] = {label: {} for label in labels}
-    for label, keys in zip(labels, described, strict=True):
-        for key, value in keys.items():
-            seen[label].setdefault(key, set()).add(_brief(value))
-
-    def suffixed(label: str, keys: dict[str, Any]) -> str:
-        varied = (key for key, values in seen[label].items() if len(values) > 1)
-        notes = [f"{key}={_brief(keys[key])}" for key in varied if keys.get(key) not in (None, ())]
-        return f"{label} ({', '.join(notes)})" if notes else label
-
-    return list(map(suffixed, labels, described))
-
-
-def _brief(value: Any) -> str:
-    if isinstance(value, tuple):
-        return "/".join(map(_brief, value))
-    if isinstance(value, bool):
-        return str(value).lower()
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def _path(text: str, folder: Path) -> Path:

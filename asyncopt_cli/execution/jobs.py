@@ -1,20 +1,17 @@
-"""A cell with its numbers settled, and the running of it."""
+"""A cell with its numbers settled, and the id that its run is stored under."""
 
 import dataclasses
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from asyncopt_cli.arithmetic import Constants, Quantity, evaluate
-from asyncopt_cli.engines.outcome import Checkpoint, Outcome
+from asyncopt_cli.engines.outcome import Outcome
 from asyncopt_cli.engines.settings import Settings, Stop
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.execution import loop, stopping
 from asyncopt_cli.execution.cells import Cell, changed_fields, digest
-from asyncopt_cli.execution.cores_lock import using_cores
 from asyncopt_cli.execution.host import Host
-from asyncopt_cli.execution.problems import Solved
 from asyncopt_cli.lowlevel.code_hash import files_hash, modules_hash
 from asyncopt_cli.lowlevel.sources import module_file
 from asyncopt_cli.methods.base.method import Method
@@ -120,25 +117,3 @@ def settle(
     }
     request = RunRequest(settings, stop, patience, keep_solution)
     return Job(cell, request, target, code, digest(identity))
-
-
-def perform(
-    method: type[Method],
-    solved: Solved,
-    request: RunRequest,
-    watch: Callable[[Checkpoint], None] | None = None,
-) -> Outcome:
-    """Do one run, with the machine's cores to itself if it is timed."""
-
-    def hopeless(checkpoint: Checkpoint) -> bool:
-        if watch:
-            watch(checkpoint)
-        return request.patience is not None and checkpoint.epoch >= request.patience
-
-    with using_cores(exclusive=request.timed):
-        outcome = loop.run(
-            method, solved.problem, request.settings, request.stop, solved.optimum, hopeless
-        )
-    if not request.keep_solution:
-        outcome.x = None
-    return outcome

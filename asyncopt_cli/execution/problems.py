@@ -3,13 +3,14 @@
 from typing import NamedTuple
 
 from asyncopt_cli.arithmetic import evaluate
+from asyncopt_cli.data.dataset import Dataset
 from asyncopt_cli.data.load import load
 from asyncopt_cli.data.source import Progress
 from asyncopt_cli.execution.cells import Instance
 from asyncopt_cli.execution.instances import penalty_of, probe_penalty
 from asyncopt_cli.problem.losses.table import LOSSES
 from asyncopt_cli.problem.problem import Problem
-from asyncopt_cli.problem.spec import Penalty
+from asyncopt_cli.problem.spec import LossName, Penalty
 from asyncopt_cli.solver.optimum import Optimum
 from asyncopt_cli.spec.dataset import Share
 
@@ -19,6 +20,24 @@ class Solved(NamedTuple):
 
     problem: Problem
     optimum: Optimum
+
+
+class Posed(NamedTuple):
+    """All of a solved problem but its data, from which another process can rebuild it."""
+
+    loss: LossName
+    l2: float
+    penalty: Penalty
+    optimum: Optimum
+    fingerprint: str
+
+    @classmethod
+    def of(cls, solved: Solved) -> "Posed":
+        problem = solved.problem
+        return cls(problem.loss, problem.l2, problem.penalty, solved.optimum, problem.fingerprint)
+
+    def on(self, dataset: Dataset) -> Solved:
+        return Solved(Problem(dataset, self.loss, self.l2, self.penalty), self.optimum)
 
 
 def build_problem(instance: Instance, progress: Progress | None = None) -> Problem:

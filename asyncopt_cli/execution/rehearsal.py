@@ -23,6 +23,7 @@ from asyncopt_cli.execution.instances import probe_penalty
 from asyncopt_cli.lowlevel.team import Team
 from asyncopt_cli.methods.base.method import Method
 from asyncopt_cli.methods.registry import builtin
+from asyncopt_cli.problem.gap import duality_gap
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import Penalty
 from asyncopt_cli.system.machine import usable_cores
@@ -94,7 +95,7 @@ def rehearse(runs: list[tuple[type[Method], Settings]], penalty: Penalty) -> Non
     for method, settings in runs:
         with Team(settings.cores) as team:
             method(problem, method.resolve(problem, settings), team).close()
-    problem.objective(problem.start())
+    duality_gap(problem, problem.start())  # which certifying and every checkpoint need
 
 
 if __name__ == "__main__":

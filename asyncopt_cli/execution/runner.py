@@ -18,8 +18,8 @@ from asyncopt_cli.execution.records import Role, naming, record
 from asyncopt_cli.execution.repeats import Attempts
 from asyncopt_cli.execution.search import Search
 from asyncopt_cli.solver.optimum import certified_optimum
-from asyncopt_cli.spec.document import Location
 from asyncopt_cli.spec.loading import Experiment
+from asyncopt_cli.spec.yaml_text import Location
 from asyncopt_cli.store.folder import FINISHED, StoredRun
 from asyncopt_cli.store.results import RunColumns
 

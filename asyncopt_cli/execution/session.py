@@ -2,19 +2,18 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, TypeAlias
 
-from asyncopt_cli.analysis.claims.judge import undecided_runs
 from asyncopt_cli.analysis.speedup import speedups
 from asyncopt_cli.analysis.summary import best_steps
 from asyncopt_cli.execution import search
 from asyncopt_cli.execution.cells import Cell
 from asyncopt_cli.execution.executors.local import Executor
 from asyncopt_cli.execution.grid import expand
-from asyncopt_cli.execution.ledger import Entry, Ledger
+from asyncopt_cli.execution.ledger import Ledger
+from asyncopt_cli.execution.more_seeds import settle_claims
 from asyncopt_cli.execution.observer import Observer
 from asyncopt_cli.execution.old_runs import OldRuns
 from asyncopt_cli.execution.records import Role
@@ -22,7 +21,7 @@ from asyncopt_cli.execution.rehearsal import compiling_ahead
 from asyncopt_cli.execution.runner import Policy, Runner, Session
 from asyncopt_cli.spec.loading import Experiment
 from asyncopt_cli.store.folder import Folder
-from asyncopt_cli.store.results import Results, open_results
+from asyncopt_cli.store.results import Results
 
 Protocol: TypeAlias = Literal["run", "sweep"]
 
@@ -56,40 +55,6 @@ def _run_instance(runner: Runner, cells: list[Cell], protocol: Protocol) -> None
         runner.search(searches)
     chosen = [(cell, Role(best=True)) for one in searches for cell in one.measured()]
     runner.measure(chosen + [(cell, Role()) for cell in fixed])
-
-
-def _more_seeds(entries: list[Entry], wanted: set[str], most: int) -> Iterator[tuple[Cell, Role]]:
-    """Double the seeds of each configuration that has a run in `wanted`, up to `most`."""
-    configurations: dict[object, list[Entry]] = {}
-    for entry in entries:
-        if entry.role.role == "measure":
-            cell = entry.job.cell
-            configurations.setdefault((cell.label, cell.key("seed")), []).append(entry)
-    for own in configurations.values():
-        if any(entry.stored_id in wanted for entry in own):
-            cell, used = own[0].job.cell, {entry.job.cell.settings.seed for entry in own}
-            count = max(min(len(used), most - len(used)), 0)
-            for seed in sorted(set(range(2 * len(used))) - used)[:count]:
-                yield cell.with_settings(seed=seed), Role(best=own[0].role.best)
-
-
-def _settle_claims(session: Session) -> Results:
-    """Add seeds for as long as a claim with `confidence` is undecided for want of them."""
-    ledger, most = session.ledger, session.experiment.spec.max_seeds
-    while True:
-        ledger.folder.flush(complete=False)
-        results = open_results(ledger.folder.path)
-        wanted = undecided_runs(results)
-        more = {
-            instance: cells
-            for instance, entries in ledger.entries.items()
-            if (cells := list(_more_seeds(list(entries.values()), wanted, most)))
-        }
-        named = sum(map(len, ledger.entries.values()))
-        for instance, cells in more.items():
-            Runner(session, instance).measure(cells)
-        if named == sum(map(len, ledger.entries.values())):
-            return results
 
 
 def new_executor(jobs: int = 1, scheduler: str | None = None) -> Executor:
@@ -144,7 +109,7 @@ def run_experiment(
         for cells in grid:
             with compiling_ahead(cells) as stop:
                 _run_instance(Runner(session, cells[0].instance, stop), cells, protocol)
-        results = _settle_claims(session)
+        results = settle_claims(session)
         if protocol == "sweep":
             speedup = speedups(results.runs, results.traces)
             store.summarise({"best_steps": best_steps(results.runs), "speedup": speedup})

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.lowlevel.code_hash import class_hash
+from asyncopt_cli.lowlevel.class_hash import class_hash
 from asyncopt_cli.lowlevel.sources import import_file
 from asyncopt_cli.methods.base.method import Method
 from asyncopt_cli.spelling import hint

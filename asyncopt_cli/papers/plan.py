@@ -12,7 +12,7 @@ from asyncopt_cli.spec.loading import Experiment, read_mapping, spec_from_mappin
 from asyncopt_cli.spec.paper import PaperNotes
 from asyncopt_cli.spec.terms import listed
 from asyncopt_cli.spelling import hint
-from asyncopt_cli.store.verdicts import GRADES
+from asyncopt_cli.store.verdicts import weakest
 from asyncopt_cli.system import machine
 from asyncopt_cli.system.paths import shipped
 
@@ -99,7 +99,7 @@ def plan(paper: Paper, figure: int, setup: Setup) -> Task:
         used = setup.substitute(entry, notes.quick.rows_of(name, min(here, max(cores))))
         label = labels[called] = called.replace(name, used.label, 1)
         datasets.append(used.keys | ({} if label == used.keys.get("name") else {"label": label}))
-        grades[label] = max(used.grade, notes.grades.get(called, "paper"), key=GRADES.index)
+        grades[label] = weakest([used.grade, notes.grades.get(called)])
         departures.append(used.departure)
 
     spec = _renamed(spec, labels) | {"dataset": datasets, "name": f"{paper.name} Figure {figure}"}

@@ -22,7 +22,8 @@ from asyncopt_cli.papers.setup import Setup
 from asyncopt_cli.spec.claims import ClaimSpec
 from asyncopt_cli.spec.terms import OVERLAPS, listed
 from asyncopt_cli.store import tables
-from asyncopt_cli.store.verdicts import GRADES, Verdict, write_claims
+from asyncopt_cli.store.claims import write_claims
+from asyncopt_cli.store.verdicts import Verdict, weakest
 from asyncopt_cli.system.machine import usable_cores
 
 _SECTION = "section.json"
@@ -115,8 +116,7 @@ def _graded(part: Section) -> Section:
         if "grade" not in verdict:
             for case in verdict["cases"]:
                 case["grade"] = "stand-in" if case["synthetic"] else "real data"
-            grades = (case["grade"] for case in verdict["cases"])
-            verdict["grade"] = max(grades, key=GRADES.index, default=None)
+            verdict["grade"] = weakest(case["grade"] for case in verdict["cases"])
     return part
 
 

@@ -7,7 +7,6 @@ objective, on any number of threads, and a seed gives the same bits every time.
 """
 
 import bisect
-import math
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from asyncopt_cli.problem.certificate import stored_gap
 from asyncopt_cli.problem.gap import duality_gap
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.solver.dual_epoch import Order, State, ascend, rounds, shuffled
-from asyncopt_cli.solver.progress import Point, Progress
+from asyncopt_cli.solver.progress import Point, Progress, epochs_to
 
 MOST_COPIES = 4  # each further copy shortens every step
 _SHORTEST_RUN_BITS, _LONGEST_RUN_BITS = 2, 6  # consecutive rows are shuffled as one run ...
@@ -110,10 +109,7 @@ class _Ascent:
 def _epochs_left(slacks: list[float], enough: float) -> float:
     """Until the slack is down to `enough`, at the rate of the later half of the epochs so far."""
     span = len(slacks) // 2
-    earlier, latest = slacks[-1 - span], slacks[-1]
-    if not (0 < latest < earlier < math.inf and enough > 0):
-        return math.inf
-    return span * math.log(latest / enough) / math.log(earlier / latest)
+    return epochs_to(enough, slacks[-1 - span], slacks[-1], span)
 
 
 def dual_ascent(progress: Progress, patient: bool = False) -> None:

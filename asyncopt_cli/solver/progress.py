@@ -16,6 +16,13 @@ from asyncopt_cli.problem.problem import LossGradient, Problem
 _NOISE = 1e-13  # of an objective: a smaller difference between two may be rounding
 
 
+def epochs_to(target: float, earlier: float, latest: float, between: float) -> float:
+    """How long a gap needs to reach the target, at its rate over the last `between` epochs."""
+    if not (0 < latest < earlier < math.inf and target > 0):
+        return math.inf
+    return between * math.log(latest / target) / math.log(earlier / latest)
+
+
 class Point(NamedTuple):
     """An iterate with its certificate."""
 

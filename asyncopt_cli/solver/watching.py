@@ -6,7 +6,7 @@ from asyncopt_cli.methods.base.method import DualPoint, Method
 from asyncopt_cli.problem.certificate import estimated_gap, stored_gap
 from asyncopt_cli.problem.diagnosis import diverged
 from asyncopt_cli.problem.gap import duality_gap
-from asyncopt_cli.solver.progress import Point, Progress
+from asyncopt_cli.solver.progress import Point, Progress, epochs_to
 
 _FIRST_RATIO = 16.0  # the gap over its estimate, until a check has measured that
 
@@ -16,9 +16,9 @@ def _epochs_to_next_look(history: list[tuple[float, float]], target: float) -> i
     if len(history) < 2:
         return 2
     (then, earlier), (now, later) = history[-2:]
-    if not (0 < later < earlier < math.inf and target > 0):
+    remaining = epochs_to(target, earlier, later, now - then)
+    if remaining == math.inf:
         return max(1, int(now / 8))
-    remaining = (now - then) * math.log(later / target) / math.log(earlier / later)
     return max(1, math.ceil(min(remaining * 0.8, now)))
 
 

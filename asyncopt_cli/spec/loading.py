@@ -11,9 +11,10 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from asyncopt_cli.spec.document import Document, Location, read_document
+from asyncopt_cli.spec.document import Document, read_document
 from asyncopt_cli.spec.fields import shown
 from asyncopt_cli.spec.model import Spec
+from asyncopt_cli.spec.yaml_text import Location
 from asyncopt_cli.spelling import hint
 
 _DEFAULTS: dict[str, Any] = {

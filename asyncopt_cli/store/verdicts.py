@@ -1,15 +1,10 @@
-"""The verdict on a claim, and the table of them that a reproduction stores."""
+"""The verdict on a claim, and its cases."""
 
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any, Literal, Self, TypeAlias
-
-import pyarrow as pa
-
-from asyncopt_cli.store import tables
 
 Decision: TypeAlias = Literal["reproduced", "not reproduced", "not testable"]
 DECISIONS: tuple[Decision, ...] = ("reproduced", "not reproduced", "not testable")
@@ -26,27 +21,9 @@ _WORDS: dict[Grade | None, tuple[str, str]] = {
 }
 _MOST_NAMED = 3  # cases that a summary lists
 
-CLAIMS = "claims.parquet"
-_TEXT = pa.string()
-_BY_DATASET = pa.struct(
-    [
-        *[("dataset", _TEXT), ("synthetic", pa.bool_())],
-        *((name, _TEXT) for name in ("verdict", "summary", "grade", "reason")),
-    ]
-)
-_CLAIMS_SCHEMA = pa.schema(
-    [
-        *[("paper", _TEXT), ("figure", pa.int64()), ("claim", _TEXT), ("verdict", _TEXT)],
-        ("measured", pa.float64()),
-        *(
-            (name, _TEXT)
-            for name in ("evidence", "test", "summary", "basis", "data", "cores", "scale")
-        ),
-        ("by_dataset", pa.list_(_BY_DATASET)),
-        *((name, _TEXT) for name in ("grade", "reason", "source", "note")),
-        *((name, pa.float64()) for name in ("low", "high")),
-    ]
-)
+
+def weakest(grades: Iterable[Grade | None]) -> Grade | None:
+    return max(filter(None, grades), key=GRADES.index, default=None)
 
 
 def worded(verdict: Decision, grade: Grade | None, reason: Reason | None = None) -> str:
@@ -144,30 +121,3 @@ def _where(cases: Sequence[Case]) -> str:
     lead, named = ("only", held) if len(held) <= len(rest) else ("all but", rest)
     more = f"; and {len(named) - _MOST_NAMED} more" * (len(named) > _MOST_NAMED)
     return f": {lead} {'; '.join(case.subject for case in named[:_MOST_NAMED])}{more}"
-
-
-def _by_dataset(cases: Sequence[Case]) -> list[dict[str, Any]]:
-    split: dict[tuple[str, bool], list[Case]] = {}
-    for case in cases:
-        split.setdefault((case.dataset, case.synthetic), []).append(case)
-    return [
-        {
-            "dataset": name,
-            "synthetic": synthetic,
-            "verdict": overall(own)[0],
-            "summary": summary(own),
-            "grade": own[0].grade,
-            "reason": overall(own)[1].reason,
-        }
-        for (name, synthetic), own in split.items()
-    ]
-
-
-def write_claims(folder: Path, verdicts: Iterable[Mapping[str, Any]]) -> None:
-    """Each verdict comes as the plain data of a `Verdict`, with its paper, figure and scale."""
-    rows = []
-    for data in verdicts:
-        verdict = Verdict.from_data(data)
-        unset = {key: None for key in ("low", "high") if math.isnan(getattr(verdict, key))}
-        rows.append({**data, **asdict(verdict), **unset, "by_dataset": _by_dataset(verdict.cases)})
-    tables.publish({folder / CLAIMS: tables.encode(pa.Table.from_pylist(rows, _CLAIMS_SCHEMA))})

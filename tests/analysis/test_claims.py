@@ -11,7 +11,8 @@ from pydantic import ValidationError
 from asyncopt_cli.analysis.claims.judge import judge
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.spec.claims import ClaimSpec
-from asyncopt_cli.store.verdicts import Verdict, totals, write_claims
+from asyncopt_cli.store.claims import write_claims
+from asyncopt_cli.store.verdicts import Verdict, totals
 from tests.analysis.made_up import results, run
 
 YES, NO, OPEN = "reproduced", "not reproduced", "not testable"

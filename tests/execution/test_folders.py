@@ -6,7 +6,7 @@ import pytest
 from rich.console import Console
 
 from asyncopt_cli import open_results
-from asyncopt_cli.commands import console
+from asyncopt_cli.commands import tables as terminal_tables
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -92,10 +92,10 @@ def test_a_start_that_meets_the_stop_is_warned_of(project):
 @pytest.mark.parametrize("width", [40, 80])
 def test_a_narrow_terminal_splits_no_number(monkeypatch, width):
     terminal = Console(force_terminal=True, record=True, width=width, _environ={"TERM": "xterm"})
-    monkeypatch.setattr(console, "out", terminal)
+    monkeypatch.setattr(terminal_tables, "out", terminal)
     values = [f"{k},234,567 iterations" for k in range(3)] + [f"{k}.25e-10" for k in range(6)]
     header = ["algorithm", *(f"a long heading {k}" for k in range(9))]
-    console.print_table("Runs", header, [["ASAGA (delay=5000), buffered writes", *values]])
+    terminal_tables.print_table("Runs", header, [["ASAGA (delay=5000), buffered writes", *values]])
     shown = terminal.export_text()
     assert [value for value in values if value not in shown] == []
     assert max(map(len, shown.splitlines())) <= width

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from asyncopt_cli.lowlevel.code_hash import class_hash
+from asyncopt_cli.lowlevel.class_hash import class_hash
 from asyncopt_cli.system.paths import PACKAGE
 
 PROGRAM = """

@@ -22,7 +22,7 @@ from asyncopt_cli.arrays import Floats
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.spec.claims import ClaimSpec
 from asyncopt_cli.spec.terms import ERRORS
-from asyncopt_cli.store.verdicts import GRADES, Case, Decision, Grade, Reason
+from asyncopt_cli.store.verdicts import Case, Decision, Grade, Reason, weakest
 
 _SIGNS = {"rising": (sys.float_info.min, math.inf), "falling": (-math.inf, -sys.float_info.min)}
 _DISTURBED = "other work on the machine disturbed its runs"
@@ -125,10 +125,6 @@ def _find(trial: Trial, terms: Sequence[Term], by_means: _Finding, cases: int) -
     finding = _by_interval(trial, fit, confidence, cases)
     note = f"without {wording.counted(left_out, 'run')} that other work disturbed" * bool(left_out)
     return finding._replace(remark="; ".join(filter(None, [finding.remark, note])))
-
-
-def weakest(grades: Sequence[Grade | None]) -> Grade | None:
-    return max(filter(None, grades), key=GRADES.index, default=None)
 
 
 def grade_of(trial: Trial, runs: pd.DataFrame) -> Grade | None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from asyncopt_cli.analysis import selection, wording
-from asyncopt_cli.analysis.claims.cases import Tested, grade_of, tested_cases, weakest
+from asyncopt_cli.analysis.claims.cases import Tested, grade_of, tested_cases
 from asyncopt_cli.analysis.claims.points import (
     Trial,
     UntestableError,
@@ -20,7 +20,7 @@ from asyncopt_cli.errors import InputError
 from asyncopt_cli.spec.claims import ClaimSpec
 from asyncopt_cli.spec.terms import WALL_CLOCK, Selection
 from asyncopt_cli.store.results import Results
-from asyncopt_cli.store.verdicts import Case, Verdict, overall, summary
+from asyncopt_cli.store.verdicts import Case, Verdict, overall, summary, weakest
 
 
 def _unconfirmed(case: Case, cause: str) -> Case:

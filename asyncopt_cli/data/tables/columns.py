@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.data.labels import listing, parsed
-from asyncopt_cli.data.reshape import plain_name
+from asyncopt_cli.data.reshape import if_distinct, plain_name
 from asyncopt_cli.data.sizes import matrix_bytes, require_memory
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.spelling import hint
@@ -109,5 +109,4 @@ def features_and_labels(
     for k, j in enumerate(others):
         matrix[:, k] = _feature(table, j)
     labels = parsed(np.asarray(table.arrays[label]), lambda row: table.place(row, label))
-    distinct = len(set(map(plain_name, names))) == len(names)
-    return matrix, labels, names if distinct else ()
+    return matrix, labels, if_distinct(names)

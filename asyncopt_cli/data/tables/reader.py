@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from asyncopt_cli.data.arrays import labels_of, matrix_of
 from asyncopt_cli.data.dataset import Dataset
 from asyncopt_cli.data.labels import encoded, listing
-from asyncopt_cli.data.reshape import first_rows, in_columns_of, plain_name, stacked
+from asyncopt_cli.data.reshape import first_rows, if_distinct, in_columns_of, stacked
 from asyncopt_cli.data.source import InMemory, Source
 from asyncopt_cli.data.tables.columns import Columns, features_and_labels
 from asyncopt_cli.data.tables.delimited import read_delimited
@@ -35,8 +35,9 @@ def _from_columns(table: Columns, source: Source) -> _Part:
 def _from_arrays(X: Any, y: Any) -> _Part:
     matrix = matrix_of(X)
     names = tuple(map(str, getattr(X, "column_names", getattr(X, "columns", ()))))
-    distinct = len(set(map(plain_name, names))) == len(names)
-    return _Part(dataclasses.replace(matrix, column_names=names * distinct), labels_of(y, matrix.n))
+    return _Part(
+        dataclasses.replace(matrix, column_names=if_distinct(names)), labels_of(y, matrix.n)
+    )
 
 
 def _parquet(path: Path) -> Columns:

@@ -29,7 +29,7 @@ from asyncopt_cli.execution.host import Host, this_host
 from asyncopt_cli.execution.jobs import Job
 from asyncopt_cli.execution.observer import Observer
 from asyncopt_cli.execution.pauses import warn_of_close_checkpoints
-from asyncopt_cli.execution.problems import Solved
+from asyncopt_cli.execution.problems import Posed, Solved
 from asyncopt_cli.problem.problem import Problem
 
 try:
@@ -138,8 +138,7 @@ class DaskExecutor(Executor):
     def _sent(self, solved: Solved, places: list[str] | None) -> Any:
         problem = solved.problem
         if self._parcel[0] != problem.fingerprint:
-            posed = (problem.dataset, problem.loss, problem.l2, problem.penalty)
-            parcel = dask_task.Parcel(*posed, solved.optimum, problem.fingerprint)
+            parcel = dask_task.Parcel(problem.dataset, Posed.of(solved))
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
                 future = self._client.submit(

@@ -15,14 +15,11 @@ from asyncopt_cli.data.dataset import Dataset
 from asyncopt_cli.engines.outcome import Checkpoint, Outcome
 from asyncopt_cli.errors import RunError
 from asyncopt_cli.execution.cores_lock import using_cores
-from asyncopt_cli.execution.executors.local import require_room
+from asyncopt_cli.execution.executors.local import perform, require_room
 from asyncopt_cli.execution.executors.portable import PortableMethod, unpack
 from asyncopt_cli.execution.host import Host, this_host
-from asyncopt_cli.execution.jobs import RunRequest, perform
-from asyncopt_cli.execution.problems import Solved
-from asyncopt_cli.problem.problem import Problem
-from asyncopt_cli.problem.spec import LossName, Penalty
-from asyncopt_cli.solver.optimum import Optimum
+from asyncopt_cli.execution.jobs import RunRequest
+from asyncopt_cli.execution.problems import Posed, Solved
 
 # The state of a worker process.
 _built: dict[str, Solved] = {}  # the latest problem, by its fingerprint
@@ -45,11 +42,7 @@ def _aligned(dataset: Dataset) -> Dataset:
 @dataclasses.dataclass(frozen=True, eq=False)
 class Parcel:
     dataset: Dataset
-    loss: LossName
-    l2: float
-    penalty: Penalty
-    optimum: Optimum
-    fingerprint: str
+    posed: Posed
 
     def delivered(self) -> "Parcel":
         return dataclasses.replace(self, dataset=_aligned(self.dataset))
@@ -62,13 +55,13 @@ class Order(NamedTuple):
 
 
 def _opened(parcel: Parcel) -> Solved:
+    key = parcel.posed.fingerprint
     with _building:
-        if parcel.fingerprint not in _built:
+        if key not in _built:
             _built.clear()
             with using_cores(exclusive=False):
-                problem = Problem(_aligned(parcel.dataset), parcel.loss, parcel.l2, parcel.penalty)
-            _built[parcel.fingerprint] = Solved(problem, parcel.optimum)
-        return _built[parcel.fingerprint]
+                _built[key] = parcel.posed.on(_aligned(parcel.dataset))
+        return _built[key]
 
 
 def work(parcel: Parcel, order: Order) -> tuple[Outcome, Host] | None:

@@ -1,12 +1,14 @@
 """Where runs are done. Here: one after another, in this process."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Self, TypeAlias
 
 from asyncopt_cli.data.sizes import require_memory
-from asyncopt_cli.engines.outcome import Outcome
+from asyncopt_cli.engines.outcome import Checkpoint, Outcome
+from asyncopt_cli.execution import loop
+from asyncopt_cli.execution.cores_lock import using_cores
 from asyncopt_cli.execution.host import Host, this_host
-from asyncopt_cli.execution.jobs import Job, RunRequest, perform
+from asyncopt_cli.execution.jobs import Job, RunRequest
 from asyncopt_cli.execution.observer import Observer
 from asyncopt_cli.execution.pauses import warn_of_close_checkpoints
 from asyncopt_cli.execution.problems import Solved
@@ -25,6 +27,28 @@ def require_room(
     if copies > 1:
         what, fix = f"{what}, {copies} at a time,", "lower --jobs"
     require_memory(what, copies * method.memory_needed(problem, request.settings), fix)
+
+
+def perform(
+    method: type[Method],
+    solved: Solved,
+    request: RunRequest,
+    watch: Callable[[Checkpoint], None] | None = None,
+) -> Outcome:
+    """Do one run, with the machine's cores to itself if it is timed."""
+
+    def hopeless(checkpoint: Checkpoint) -> bool:
+        if watch:
+            watch(checkpoint)
+        return request.patience is not None and checkpoint.epoch >= request.patience
+
+    with using_cores(exclusive=request.timed):
+        outcome = loop.run(
+            method, solved.problem, request.settings, request.stop, solved.optimum, hopeless
+        )
+    if not request.keep_solution:
+        outcome.x = None
+    return outcome
 
 
 def hungriest(jobs: Sequence[Job], problem: Problem) -> Job:

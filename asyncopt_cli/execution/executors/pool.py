@@ -27,14 +27,12 @@ from asyncopt_cli.data.source import Source
 from asyncopt_cli.engines.outcome import Outcome
 from asyncopt_cli.errors import InputError, RunError
 from asyncopt_cli.execution.cores_lock import using_cores
-from asyncopt_cli.execution.executors.local import Done, Executor, hungriest, require_room
+from asyncopt_cli.execution.executors.local import Done, Executor, hungriest, perform, require_room
 from asyncopt_cli.execution.executors.portable import PortableMethod, pack, unpack
-from asyncopt_cli.execution.jobs import Job, RunRequest, perform
+from asyncopt_cli.execution.jobs import Job, RunRequest
 from asyncopt_cli.execution.observer import Observer
-from asyncopt_cli.execution.problems import Solved
+from asyncopt_cli.execution.problems import Posed, Solved
 from asyncopt_cli.problem.problem import Problem
-from asyncopt_cli.problem.spec import LossName, Penalty
-from asyncopt_cli.solver.optimum import Optimum
 from asyncopt_cli.system.posix import deaf_children
 
 _GRACE = 1.0  # seconds for a worker to hand in an interrupted run
@@ -50,21 +48,17 @@ class _Recipe(NamedTuple):
     """
 
     source: Source
-    loss: LossName
-    l2: float
-    penalty: Penalty
-    optimum: Optimum
-    fingerprint: str
+    posed: Posed
 
 
 @functools.lru_cache(maxsize=1)
 def _rebuilt(file: Path) -> Solved:
     recipe: _Recipe = pickle.loads(file.read_bytes())
     with using_cores(exclusive=False):
-        problem = Problem(load(recipe.source), recipe.loss, recipe.l2, recipe.penalty)
-        if problem.fingerprint != recipe.fingerprint:
-            raise InputError(f"{problem.dataset.name} changed meanwhile; run the command again")
-        return Solved(problem, recipe.optimum)
+        solved = recipe.posed.on(data := load(recipe.source))
+        if solved.problem.fingerprint != recipe.posed.fingerprint:
+            raise InputError(f"{data.name} changed meanwhile; run the command again")
+        return solved
 
 
 def _work(method: PortableMethod, recipe: Path, request: RunRequest) -> Outcome | None:
@@ -147,13 +141,11 @@ class PoolExecutor(Executor):
         yield from super().execute([job for job in jobs if job.request.timed], solved, observer)
 
     def _recipe(self, source: Source, solved: Solved) -> Path:
-        problem = solved.problem
-        file = self._recipes / problem.fingerprint
+        file = self._recipes / solved.problem.fingerprint
         if not file.exists():
             for earlier in self._recipes.iterdir():
                 earlier.unlink()
-            posed = (problem.loss, problem.l2, problem.penalty, solved.optimum, problem.fingerprint)
-            file.write_bytes(pickle.dumps(_Recipe(source, *posed)))
+            file.write_bytes(pickle.dumps(_Recipe(source, Posed.of(solved))))
         return file
 
     def _side_by_side(self, jobs: Sequence[Job], solved: Solved) -> Iterator[Done]:
