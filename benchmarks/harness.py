@@ -3,18 +3,25 @@
 import multiprocessing
 import os
 import statistics
+import sys
+import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar
 
 import platformdirs
+import psutil
 from scipy import sparse
 
 from asyncopt_cli.data.dataset import Dataset
 from asyncopt_cli.data.load import load
 from asyncopt_cli.data.source import Source
+from asyncopt_cli.system.contention import TOLERATED
 from asyncopt_cli.system.machine import cpu_name, usable_cores
 
 T = TypeVar("T")
+
+_ATTEMPTS = 3
+_TICK = 0.01  # seconds: the unit in which stolen time is reported
 
 # Generated data, optima and the peers' tolerances take long to make, and outlive a checkout.
 CACHE = platformdirs.user_cache_path("asyncopt") / "benchmarks"
@@ -47,6 +54,25 @@ def forked(job: Callable[[], T]) -> T | None:
     finally:
         child.kill()
         child.join()
+
+
+def undisturbed(job: Callable[[], T]) -> T:
+    """What the job returns. It is done again if a virtual machine's host took the cores meanwhile.
+
+    The choice goes by the stolen time alone, never by the result. The last attempt always counts.
+    """
+    for _ in range(_ATTEMPTS):
+        began, before = time.perf_counter(), _stolen()
+        result = job()
+        share = (_stolen() - before - _TICK) / (time.perf_counter() - began)
+        if share <= TOLERATED:
+            break
+        print(f"  the host took {share:.0%} of a core during this: {result}", file=sys.stderr)
+    return result
+
+
+def _stolen() -> float:
+    return getattr(psutil.cpu_times(), "steal", 0.0)
 
 
 def medians(contenders: Mapping[str, Callable[[], float]], repeats: int) -> dict[str, float]:

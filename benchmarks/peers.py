@@ -16,7 +16,7 @@ from pathlib import Path
 
 import contenders
 from cases import CASES, REAL, Task, posed
-from harness import forked, table, table_row
+from harness import forked, table, table_row, undisturbed
 from tolerances import TARGET, search, threads
 
 from asyncopt_cli.lowlevel.handoff import handoff_ns
@@ -40,7 +40,7 @@ def _seconds(task: Task, fit: contenders.Fit, tol: float, checked: bool) -> floa
         # A randomised peer may land just short on a rerun, and gets the benefit of the doubt.
         return seconds if not checked or task.suboptimality(x) <= TARGET else math.inf
 
-    return forked(measure) or math.inf
+    return undisturbed(lambda: forked(measure) or math.inf)
 
 
 def race(task: Task, repeats: int, one_core: bool) -> tuple[dict[str, float], list[float]]:
@@ -55,10 +55,10 @@ def race(task: Task, repeats: int, one_core: bool) -> tuple[dict[str, float], li
         if entry.cost <= _CLOSE * threads(name) * cheapest:
             fits[name] = contenders.peers(task)[name](task), entry.tol
     times: dict[str, list[float]] = {name: [] for name in fits}
-    handoffs = []
+    handoffs: list[float] = []
     for _ in range(repeats):
         best = min((min(times[name]) for name in entries if times.get(name)), default=math.inf)
-        handoffs.append(handoff_ns() or math.nan)
+        handoffs += filter(None, [handoff_ns()])
         for name, (fit, tol) in fits.items():
             if name not in entries or min(times[name], default=0) <= max(_BEATEN * best, _SLOW):
                 times[name].append(_seconds(task, fit, tol, checked=name not in entries))
@@ -79,7 +79,7 @@ def compare(name: str, task: Task, repeats: int) -> float:
             f"{best}, {seconds.get(best, math.nan):.3g} s",
             f"{lead:.2f}×",
             f"{alone:.3g} s, {alone / ours:.2f}×" if alone else "",
-            f"{min(handoffs):.0f} to {max(handoffs):.0f}",
+            f"{min(handoffs, default=math.nan):.0f} to {max(handoffs, default=math.nan):.0f}",
         ]
     )
     return lead
@@ -89,7 +89,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=list(CASES), help=", ".join(CASES))
     parser.add_argument("--real", type=Path, default=Path(), help="the folder of the real files")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--search-only", action="store_true", help="find tolerances, time nothing")
     options = parser.parse_args()
     warnings.simplefilter("ignore")

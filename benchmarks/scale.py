@@ -4,9 +4,11 @@
 """
 
 import argparse
+import functools
 import hashlib
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -14,10 +16,11 @@ import time
 from pathlib import Path
 
 from cases import RCV1
-from harness import CACHE, table, table_row
+from harness import CACHE, table, table_row, undisturbed
 
 HERE = Path(__file__).resolve().parents[1]
 SHAPE, ROWS = "kdd2010-like", 1_926_410
+REPEATS = 5  # of a first run
 WARM_UP_ROWS = 150_000  # enough to compile the kernels that a large matrix uses
 LARGE = """
 dataset: {{name: {}, rows: {}}}
@@ -56,11 +59,22 @@ def report(what: str, checkout: Path, measured: tuple[float, float]) -> None:
     table_row([what, checkout.name, f"{measured[0]:.1f} s", f"{measured[1]:.2f} GB"])
 
 
-def first_run(checkout: Path, file: Path) -> None:
+def first_and_second(checkout: Path, file: Path) -> list[tuple[float, float]]:
     with tempfile.TemporaryDirectory() as folder:
         empty = {"ASYNCOPT_DATA": Path(folder, "data"), "NUMBA_CACHE_DIR": Path(folder, "kernels")}
-        for what in ("RCV1 rows, nothing cached", "RCV1 rows, again"):
-            report(what, checkout, run(checkout, FIRST.format(file), **empty))
+        return [run(checkout, FIRST.format(file), **empty) for _ in range(2)]
+
+
+def first_runs(checkouts: list[Path], file: Path) -> None:
+    """The checkouts take turns, and each figure is the median of its turns."""
+    turns: dict[tuple[str, Path], list[tuple[float, float]]] = {}
+    for checkout in checkouts * REPEATS:
+        both = undisturbed(functools.partial(first_and_second, checkout, file))
+        for what, measured in zip(("nothing cached", "again"), both, strict=True):
+            turns.setdefault((f"RCV1 rows, {what}", checkout), []).append(measured)
+    for (what, checkout), each in turns.items():
+        seconds, gigabytes = map(statistics.median, zip(*each, strict=True))
+        report(what, checkout, (seconds, gigabytes))
 
 
 def prepared(checkout: Path) -> Path:
@@ -80,8 +94,7 @@ def main() -> None:
     checkouts = [HERE, *(path.resolve() for path in options.beside)]
     table(["command", "checkout", "time", "peak memory"])
     if (file := options.real.resolve() / RCV1).is_file():
-        for checkout in checkouts:
-            first_run(checkout, file)
+        first_runs(checkouts, file)
     for checkout in checkouts:
         data, spec = prepared(checkout), LARGE.format(SHAPE, ROWS)
         for what in ("certifying", "with its optimum cached"):
