@@ -4,6 +4,7 @@
 """
 
 import argparse
+import compileall
 import functools
 import hashlib
 import os
@@ -78,12 +79,16 @@ def first_runs(checkouts: list[Path], file: Path) -> None:
 
 
 def prepared(checkout: Path) -> Path:
-    """A data folder of the checkout's own, with the large set but not its optimum."""
+    """A data folder of the checkout's own, with the large set."""
     data = CACHE / f"scale-{hashlib.sha256(bytes(checkout)).hexdigest()[:8]}"
     run(checkout, LARGE.format(SHAPE, WARM_UP_ROWS), ASYNCOPT_DATA=data)
     command(checkout, ["datasets", "info", SHAPE, "--rows", str(ROWS)], ASYNCOPT_DATA=data)
-    shutil.rmtree(data / "optima")
     return data
+
+
+def large_runs(checkout: Path, data: Path) -> list[tuple[float, float]]:
+    shutil.rmtree(data / "optima")
+    return [run(checkout, LARGE.format(SHAPE, ROWS), ASYNCOPT_DATA=data) for _ in range(2)]
 
 
 def main() -> None:
@@ -92,15 +97,15 @@ def main() -> None:
     parser.add_argument("--beside", type=Path, action="append", default=[])
     options = parser.parse_args()
     checkouts = [HERE, *(path.resolve() for path in options.beside)]
+    for checkout in checkouts:  # as installing does
+        compileall.compile_dir(checkout / "asyncopt_cli", quiet=1)
     table(["command", "checkout", "time", "peak memory"])
     if (file := options.real.resolve() / RCV1).is_file():
         first_runs(checkouts, file)
     for checkout in checkouts:
-        data, spec = prepared(checkout), LARGE.format(SHAPE, ROWS)
-        for what in ("certifying", "with its optimum cached"):
-            report(
-                f"{SHAPE} (generated), {what}", checkout, run(checkout, spec, ASYNCOPT_DATA=data)
-            )
+        both = undisturbed(functools.partial(large_runs, checkout, prepared(checkout)))
+        for what, measured in zip(("certifying", "with its optimum cached"), both, strict=True):
+            report(f"{SHAPE} (generated), {what}", checkout, measured)
 
 
 if __name__ == "__main__":

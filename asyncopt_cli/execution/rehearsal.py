@@ -5,7 +5,6 @@ leaves their kernels in the disk cache. Whatever it has not reached is compiled 
 """
 
 import contextlib
-import dataclasses
 import os
 import pickle
 import subprocess
@@ -13,19 +12,13 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
 from numba.core import event
 
-from asyncopt_cli.data.arrays import from_arrays
 from asyncopt_cli.engines.settings import Settings
 from asyncopt_cli.execution.cells import Cell
 from asyncopt_cli.execution.instances import probe_penalty
-from asyncopt_cli.lowlevel.team import Team
 from asyncopt_cli.methods.base.method import Method
 from asyncopt_cli.methods.registry import builtin
-from asyncopt_cli.problem.gap import duality_gap
-from asyncopt_cli.problem.problem import Problem
-from asyncopt_cli.problem.spec import Penalty
 from asyncopt_cli.system.machine import usable_cores
 from asyncopt_cli.system.paths import PACKAGE
 
@@ -46,7 +39,7 @@ class _AtFirstCompile(event.Listener):  # type: ignore[misc]
             path = os.pathsep.join(filter(None, [str(PACKAGE.parent), *sys.path]))
             with contextlib.suppress(OSError):
                 self._process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", __name__, orders],
+                    [sys.executable, "-P", "-m", f"{__package__}.rehearsal_process", orders],
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.DEVNULL,
                     stderr=subprocess.DEVNULL,
@@ -84,19 +77,3 @@ def compiling_ahead(cells: list[Cell]) -> Iterator[Callable[[], None]]:
             yield listener.stop
     finally:
         listener.stop()
-
-
-def rehearse(runs: list[tuple[type[Method], Settings]], penalty: Penalty) -> None:
-    """Set each run up, which compiles its kernels. The loss has no bearing on them."""
-    rng = np.random.default_rng(0)
-    data = from_arrays(rng.normal(size=(64, 16)), np.arange(64) % 2)
-    penalty = dataclasses.replace(penalty, groups=1) if penalty.kind == "group-lasso" else penalty
-    problem = Problem(data, l2=0.1, penalty=penalty)
-    for method, settings in runs:
-        with Team(settings.cores) as team:
-            method(problem, method.resolve(problem, settings), team).close()
-    duality_gap(problem, problem.start())  # which certifying and every checkpoint need
-
-
-if __name__ == "__main__":
-    rehearse(*pickle.loads(bytes.fromhex(sys.argv[1])))

@@ -85,23 +85,24 @@ def rounds(averaged: list[int], stop: Ints) -> Rounds:
 
 
 @inline
+def _term(row: Row, k: int, copy: Floats, l1: float) -> float:
+    j, a = row.entry(k)
+    value: float = copy[np.uintp(j)]
+    return a * (value - min(max(value, -l1), l1) if l1 else value)
+
+
+@inline
 def _times(row: Row, copy: Floats, l1: float) -> float:
     """The row times the soft-thresholded copy, in four sums. Vector gathers are a third slower."""
-
-    def term(k: int) -> float:
-        j, a = row.entry(k)
-        value: float = copy[np.uintp(j)]
-        return a * (value - min(max(value, -l1), l1) if l1 else value)
-
     first = second = third = fourth = 0.0
     rest = row.stop - ((row.stop - row.start) & 3)
     for k in range(row.start, rest, 4):
-        first += term(k)
-        second += term(k + 1)
-        third += term(k + 2)
-        fourth += term(k + 3)
+        first += _term(row, k, copy, l1)
+        second += _term(row, k + 1, copy, l1)
+        third += _term(row, k + 2, copy, l1)
+        fourth += _term(row, k + 3, copy, l1)
     for k in range(rest, row.stop):
-        first += term(k)
+        first += _term(row, k, copy, l1)
     return (first + second) + (third + fourth)
 
 
