@@ -121,5 +121,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")
-    atexit.register(gc.freeze)  # or Python spends half a second collecting what numba leaves
+    # Importing and compiling make millions of objects. A run's arrays need no collector.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     app(prog_name="asyncopt")

@@ -22,6 +22,7 @@ from asyncopt_cli.methods.registry import builtin
 from asyncopt_cli.system.machine import usable_cores
 from asyncopt_cli.system.paths import PACKAGE
 
+_GRACE = 2.0  # seconds in which to finish a kernel, which would otherwise be begun again
 _MOST_CORES = 3  # any more take the same kernels
 
 
@@ -49,9 +50,11 @@ class _AtFirstCompile(event.Listener):  # type: ignore[misc]
     def on_end(self, _: Any) -> None:
         pass
 
-    def stop(self) -> None:
+    def stop(self, grace: float = 0.0) -> None:
         self._cells = []
         if self._process:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._process.wait(grace)
             self._process.kill()
             self._process.wait()
 
@@ -74,6 +77,6 @@ def compiling_ahead(cells: list[Cell]) -> Iterator[Callable[[], None]]:
     listener = _AtFirstCompile(cells if usable_cores() > 1 else [])
     try:
         with event.install_listener("numba:compile", listener):
-            yield listener.stop
+            yield lambda: listener.stop(_GRACE)
     finally:
         listener.stop()

@@ -32,3 +32,4 @@ def rehearse(runs: list[tuple[type[Method], Settings]], penalty: Penalty) -> Non
 if __name__ == "__main__":
     gc.disable()
     rehearse(*pickle.loads(bytes.fromhex(sys.argv[1])))
+    gc.freeze()  # for a quick exit, since the command may be waiting

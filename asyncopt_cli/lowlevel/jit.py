@@ -2,12 +2,14 @@
 
 import functools
 import inspect
+import itertools
 import uuid
 from collections.abc import Callable
 from typing import Any, TypeVar, overload
 
 import numba
 from numba import extending, types
+from numba.core.registry import cpu_target
 from numba.core.typing import templates
 
 from asyncopt_cli.lowlevel.cache import UNSAVED, KernelCache
@@ -77,8 +79,23 @@ def inline(function: F) -> F:
     return typed(_always(function))(function)
 
 
-# numba declares a method for all tuples at once, so each is declared under an alias of its own.
-_aliases: dict[tuple[type, str], str] = {}
+_bodies: dict[tuple[type, str], Callable[..., Any]] = {}
+_serial = itertools.count()
+
+
+@functools.cache
+def _declared(cls: type, name: str) -> str:
+    """Declare a method to numba, which does that for all tuples at once, under an alias of its own.
+
+    This waits for its first use, since numba tries every declared method at each `tuple.field`.
+    """
+    alias = f"_asyncopt_{next(_serial)}_{name}"
+    declare = extending.overload_method(
+        types.BaseNamedTuple, alias, jit_options=_HELPER, strict=False
+    )
+    declare(_always(_bodies[cls, name]))
+    cpu_target.typing_context.refresh()
+    return alias
 
 
 @templates.infer_getattr
@@ -86,8 +103,9 @@ class _Methods(templates.AttributeTemplate):  # type: ignore[misc]
     key = types.BaseNamedTuple
 
     def generic_resolve(self, owner: Any, name: str) -> Any:
-        alias = _aliases.get((owner.instance_class, name))
-        return self.context.resolve_getattr(owner, alias) if alias else None
+        if (owner.instance_class, name) not in _bodies:
+            return None
+        return self.context.resolve_getattr(owner, _declared(owner.instance_class, name))
 
 
 def compiled(cls: T) -> T:
@@ -98,11 +116,7 @@ def compiled(cls: T) -> T:
     """
     for name, body in vars(cls).items():
         if inspect.isfunction(body) and not name.startswith("_"):
-            alias = _aliases[cls, name] = f"_asyncopt_{len(_aliases)}_{name}"
-            declare = extending.overload_method(
-                types.BaseNamedTuple, alias, jit_options=_HELPER, strict=False
-            )
-            declare(_always(body))
+            _bodies[cls, name] = body
     # numba tells named tuples apart by name alone, so the name has to stand for the code.
     module = cls.__module__
     if module_file(module) and "<locals>" not in cls.__qualname__:
