@@ -160,10 +160,13 @@ def test_a_pause_gives_a_slow_worker_no_free_time(synchronous):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux counts the wait for a core")
 def test_ranks_that_share_their_core_with_busy_loops_are_disturbed(monkeypatch):
-    """Other load can only add to this. Whether an idle machine passes is for the benchmark."""
+    """A block outlasts several time slices, so the worker cannot slip in between the loops' turns.
+
+    Other load can only add to this. Whether an idle machine passes is for the benchmark.
+    """
     monkeypatch.setattr(mpi, "oversubscribed", lambda workers: workers > 1)
-    problem, core = small_problem(dense=True, n=4000, d=200), psutil.Process().cpu_affinity()[:1]
-    with started(problem, "vanilla", 1, "mpi", block=4000) as solver, ExitStack() as undo:
+    problem, core = small_problem(dense=True, n=40_000, d=600), psutil.Process().cpu_affinity()[:1]
+    with started(problem, "vanilla", 1, "mpi", block=40_000) as solver, ExitStack() as undo:
         ranks = own_launcher().children(recursive=True)
         loops = [psutil.Popen(["sh", "-c", "while :; do :; done"]) for _ in range(2)]
         for process in loops:
@@ -171,7 +174,7 @@ def test_ranks_that_share_their_core_with_busy_loops_are_disturbed(monkeypatch):
             undo.callback(process.kill)
         for process in (*loops, *ranks):
             process.cpu_affinity(core)
-        solver.advance(100)
+        solver.advance(10)
         solver.solution()
         assert solver.disturbed() is True
         monkeypatch.setattr(mpi, "oversubscribed", lambda workers: True)

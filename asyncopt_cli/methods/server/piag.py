@@ -6,21 +6,27 @@ stored gradients, and then the proximal step of the penalty.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.engines.cluster.plan import Plan, Prox
 from asyncopt_cli.engines.cluster.protocol import Message
 from asyncopt_cli.lowlevel.jit import compiled
-from asyncopt_cli.methods.base.server import ParameterServer
-from asyncopt_cli.methods.server.iag import Aggregate, Iag
+from asyncopt_cli.methods.base.server import ParameterServer, descend
 
 
 @compiled
 class ProximalAggregate(NamedTuple):
-    aggregate: Aggregate
+    mean: Floats  # (d,) of the blocks' stored gradients
+    l2: float
+    blocks: int
     prox: Prox
 
     def update(self, x: Floats, message: Message) -> None:
-        self.aggregate.update(x, message)
+        share = 1 / self.blocks
+        for k in range(len(x)):
+            self.mean[k] += share * message.gradient[k]
+        descend(x, message.step, self.mean, self.l2)
         self.prox.apply(x, message.step)
 
 
@@ -33,4 +39,4 @@ class Piag(ParameterServer):
 
     @classmethod
     def rule(cls, plan: Plan) -> ProximalAggregate:
-        return ProximalAggregate(Iag.rule(plan), plan.prox)
+        return ProximalAggregate(np.zeros(plan.d), plan.l2, plan.blocks, plan.prox)
