@@ -1,6 +1,7 @@
 """Find the loosest tolerance at which each peer reaches the target, and remember it.
 
-Trials are limited and compared by processor time, so the search may run on a busy machine.
+Trials are limited and compared by processor time. Search on an idle machine: beside other work, a
+peer's threads spin while they wait for each other, and it is given up too early.
 """
 
 import json
@@ -21,6 +22,7 @@ TOLERANCES = [10 ** (-k / 2) for k in range(-4, 32)]
 PATIENCE = 1.25  # times the cheapest peer so far, for each of a peer's threads
 _FIRST, _FIRST_OF_DUAL = TOLERANCES.index(1e-4), TOLERANCES.index(1e-2)  # too loose, as a rule
 _SHORTEST_LIMIT, _LONGEST_LIMIT = 0.5, 150.0  # seconds
+_PLATEAU = 6  # tolerances in a row; one step of Newton's method can serve nearly as many
 _DEAR = 10.0  # seconds
 _PACKAGES = {"LIBLINEAR": "liblinear-multicore", "Snap ML": "snapml"}
 
@@ -49,7 +51,7 @@ def _trial(task: Task, fit: contenders.Fit, tol: float, limit: float) -> tuple[f
 
 
 def _loosest(task: Task, fit: contenders.Fit, limit: float, k: int) -> Entry | None:
-    found, low, high, least = None, 0, len(TOLERANCES), math.inf
+    found, low, high, least, since = None, 0, len(TOLERANCES), math.inf, k
     while low < high:
         cost, error = _trial(task, fit, TOLERANCES[k], limit)
         print(f"    tol {TOLERANCES[k]:.0e}: {cost:.2f} s, {error:.0e}", file=sys.stderr)
@@ -64,10 +66,12 @@ def _loosest(task: Task, fit: contenders.Fit, limit: float, k: int) -> Entry | N
                 break  # a looser tolerance would save an iteration at most
         elif cost > (0.8 if error < 1e-6 else 0.5) * limit:
             break  # a tighter tolerance would not end in time
-        elif not found and least / 1.01 < error < 1e-6 and cost > 0.1 * limit:
+        elif least / 1.01 < error < 1e-6 and k - since >= _PLATEAU and not found:
             break  # it is at its own rounding floor
         else:
-            low, least = k + 1, error
+            low = k + 1
+            if not least / 1.01 < error:
+                least, since = error, k
         # The error goes roughly as the tolerance squared, which is tenfold from one to the next.
         k += round(math.log10(min(max(error / TARGET, 1e-3), 1e6))) if error == error else 6
         k = min(max(k, low), high - 1)
