@@ -9,7 +9,7 @@ from asyncopt_cli.system.paths import data_folder
 from asyncopt_cli.system.sealed import read_sealed, write_sealed
 
 # Raise this when the solver's answers change.
-VERSION = 3
+VERSION = 4
 
 
 def cached(key: str, compute: Callable[[], Floats]) -> Floats:

@@ -17,6 +17,7 @@ from asyncopt_cli.problem.problem import Problem
 Flags: TypeAlias = NDArray[np.bool_]
 
 _FIRST_FIRMNESS, _MOST_FIRMNESS, _FIRMNESS_FACTOR = 0.3, 1e4, 3.0
+_LEAST_FIRMNESS = 0.01  # below this, the smoothed objective no longer leads to the true minimum
 
 
 def group_sums(values: Floats, starts: Ints) -> Floats:
@@ -67,7 +68,7 @@ class Envelope:
         return replace(self, multiplier=multiplier, firmness=firmness)
 
     def softer(self) -> "Envelope":
-        return replace(self, firmness=self.firmness / _FIRMNESS_FACTOR)
+        return replace(self, firmness=max(self.firmness / _FIRMNESS_FACTOR, _LEAST_FIRMNESS))
 
     @cached_property
     def stiffness(self) -> Floats:

@@ -95,7 +95,10 @@ class Newton:
             if progress.done or record.stalled:
                 break
             envelope = self._renewed(envelope, at)
-            x, length = self._step(at, envelope)
+            x, length = self._step(at, envelope, _MOST_RETRIES)
+            if length < _BLOCKED_STEP and not self.smooth:
+                # Holding features can spoil a direction. The plain one gets at least to a kink.
+                x, length = self._step(progress.evaluate(x, keep=False), envelope, retries=0)
             progress.iteration += 1
             self._heed(length)
             if length < _BLOCKED_STEP:  # the kinks are still too sharp
@@ -130,7 +133,7 @@ class Newton:
         curvature = self.hessian.diagonal + _LEAST_CURVATURE * self.bound
         return np.maximum(max(share, _LEAST_DAMPING) * curvature, self.problem.l2)
 
-    def _direction(self, x: Floats, gradient: Floats, envelope: Envelope) -> Floats:
+    def _direction(self, x: Floats, gradient: Floats, envelope: Envelope, retries: int) -> Floats:
         """Newton's step. Features that it throws past a kink are held there, and the rest redone.
 
         Without that, the line search would stop at the first few kinks of thousands.
@@ -143,7 +146,7 @@ class Newton:
         diagonal, radial = envelope.hessian(x)
         best = p = self.hessian.solve(Bend(diagonal + damping, radial), -gradient, accuracy)
         smooth, held = gradient - envelope.gradient(x), np.zeros(len(x), bool)
-        for _ in range(_MOST_RETRIES):
+        for _ in range(retries):
             caught = envelope.caught(x, p)
             if np.array_equal(caught, held):
                 break
@@ -159,14 +162,14 @@ class Newton:
                 best = p
         return best
 
-    def _step(self, at: Evaluation, envelope: Envelope) -> tuple[Floats, float]:
+    def _step(self, at: Evaluation, envelope: Envelope, retries: int) -> tuple[Floats, float]:
         """Go in Newton's direction, as far as the smoothed objective falls."""
         problem, x = self.problem, at.point.x
         self._refuse_separable(at.margins)
         self.hessian.reweigh(at.curvatures(problem, self.caution / _MOST_CAUTION))
         pull = envelope.gradient(x)
         gradient = self._smooth_gradient(at) + pull
-        p = self._direction(x, gradient, envelope)
+        p = self._direction(x, gradient, envelope, retries)
         first, ridge = float(gradient @ p), problem.l2 * float(p @ p)
         if not first < 0:
             return x, 0.0

@@ -27,7 +27,10 @@ COUNTS, SIGNS = text_like()
 UNIT = sparse.diags(1 / sparse.linalg.norm(COUNTS, axis=1)) @ COUNTS
 
 
-@pytest.mark.parametrize("seed", range(64))
+BLOCKED = [147, 318, 567, 1374, 1869]  # seeds on which kinks block Newton's steps again and again
+
+
+@pytest.mark.parametrize("seed", [*range(64), *BLOCKED])
 def test_no_peer_does_better_under_any_scaling_or_regulariser(seed, monkeypatch):
     rng, loss = np.random.default_rng(seed), list(LOSSES)[seed % 4]
     if seed % 3 == 0:  # as if the problem were wide

@@ -75,9 +75,9 @@ def test_the_bound_holds_in_exact_arithmetic_on_badly_scaled_data():
     assert abs(Fraction(optimum.value) - minimum) <= 2 * optimum.gap < 1e-15
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [*range(60), 163, 199, 223, 227])
 def test_certifies_awkward_problems(seed):
-    """Wide, collinear or badly scaled, with little or no l2."""
+    """Wide, collinear or badly scaled, with little or no l2. Kinks block the last four's steps."""
     rng = np.random.default_rng(seed)
     n, d = rng.choice([3, 20, 200]), rng.choice([3, 30, 90])
     A = rng.normal(seed % 2, 1, (n, d)) * (rng.random((n, d)) < rng.choice([0.2, 1]))
