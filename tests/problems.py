@@ -17,6 +17,15 @@ PENALTIES = {
     "group-lasso": Penalty(group_lasso=0.008, groups=3),
     "box": Penalty(box=(-0.3, 0.5)),
 }
+DEFINITIONS = {  # each row's loss, and its derivative
+    "logistic": lambda m, b: (np.logaddexp(0, -b * m), -b * special.expit(-b * m)),
+    "squared": lambda m, b: ((m - b) ** 2 / 2, m - b),
+    "huber": lambda m, b: (special.huber(1, m - b), np.clip(m - b, -1, 1)),
+    "squared-hinge": lambda m, b: (
+        np.maximum(1 - b * m, 0) ** 2 / 2,
+        -b * np.maximum(1 - b * m, 0),
+    ),
+}
 
 
 def as_dataset(matrix, labels):
@@ -53,13 +62,7 @@ def dense_matrix(problem):
 
 
 def derivative(problem, margins, labels):
-    if problem.loss == "squared":
-        return margins - labels
-    if problem.loss == "huber":
-        return np.clip(margins - labels, -1, 1)
-    if problem.loss == "squared-hinge":
-        return -labels * np.maximum(1 - labels * margins, 0)
-    return -labels * special.expit(-labels * margins)
+    return DEFINITIONS[problem.loss](margins, labels)[1]
 
 
 def prox(problem, x, step):

@@ -8,22 +8,14 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
-from asyncopt_cli.analysis.claims.judge import judge
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.spec.claims import ClaimSpec
 from asyncopt_cli.store.claims import write_claims
 from asyncopt_cli.store.verdicts import Verdict, totals
-from tests.analysis.made_up import results, run
+from tests.analysis.judging import NO, OPEN, YES, verdict
+from tests.analysis.made_up import run
 
-YES, NO, OPEN = "reproduced", "not reproduced", "not testable"
 SIDES = {"of": {"algorithm": "slow"}, "to": {"algorithm": "asaga"}}
-
-
-def verdict(runs, kind, spec=None, **keys):
-    [found] = judge(
-        results(*runs, claims=[{"claim": "It holds", "kind": kind, **keys}], **spec or {})
-    )
-    return found
 
 
 @pytest.mark.parametrize(

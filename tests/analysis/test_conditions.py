@@ -8,8 +8,8 @@ from asyncopt_cli.analysis.claims.judge import judge, undecided_runs
 from asyncopt_cli.analysis.conditions import marks
 from asyncopt_cli.analysis.speedup import speedups
 from asyncopt_cli.analysis.summary import over_seeds
+from tests.analysis.judging import NO, OPEN, YES, folder, seeds, verdict
 from tests.analysis.made_up import results, run
-from tests.analysis.test_confidence import NO, OPEN, YES, folder, seeds, verdict
 
 SPEEDUP = {"kind": "reaches", "measure": "speedup", "value": 1.5, "where": {"cores": 2}}
 FASTER = {"kind": "ratio", "measure": "seconds", "of": {"cores": 1}, "to": {"cores": 2}}
@@ -49,7 +49,7 @@ def test_disturbed_threads_give_way_to_their_simulated_twins():
     real = seeds("asaga", [2, 2], cores=2, disturbed=True, replays=False)
     twins = seeds("asaga", [2, 2], cores=2, engine="simulated", floor=1e-3, replays=True)
     assert verdict(real, **claim).reason == "noise"
-    assert verdict(real + twins, {"engine": "auto"}, **claim).verdict == YES
+    assert verdict(real + twins, spec={"engine": "auto"}, **claim).verdict == YES
     assert verdict(seeds("asaga", [2, 2], disturbed=True, replays=True), **claim).verdict == NO
 
 

@@ -9,24 +9,11 @@ from scipy import stats
 from asyncopt_cli.analysis.claims.interval import Term, estimate
 from asyncopt_cli.analysis.claims.judge import judge, undecided_runs
 from asyncopt_cli.analysis.seeds import Sample
-from tests.analysis.made_up import results, run
+from tests.analysis.judging import NO, OPEN, YES, folder, seeds, verdict
+from tests.analysis.made_up import run
 
-YES, NO, OPEN = "reproduced", "not reproduced", "not testable"
 SLOWER = {"kind": "ratio", "measure": "epochs", "confidence": 0.95}
 SLOWER |= {"of": {"algorithm": "slow"}, "to": {"algorithm": "asaga"}}
-
-
-def folder(runs, spec=None, **claim):
-    return results(*runs, claims=[{"claim": "It holds", **claim}], **spec or {})
-
-
-def verdict(runs, spec=None, **claim):
-    [found] = judge(folder(runs, spec, **claim))
-    return found
-
-
-def seeds(algorithm, decades, **columns):
-    return [run(algorithm, decade, seed=seed, **columns) for seed, decade in enumerate(decades)]
 
 
 def term(weight, logs, first_seed=0, cap=math.inf):

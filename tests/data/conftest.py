@@ -1,12 +1,15 @@
+import hashlib
 import os
 
 import pytest
 
 from asyncopt_cli.data.load import load
 from asyncopt_cli.data.remote import download
+from asyncopt_cli.data.remote.catalogue import Entry, RemoteFile, catalogue
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.errors import InputError
 from tests.data.mirror import serving
+from tests.data.tiny import PACKED
 
 
 @pytest.fixture(autouse=True)
@@ -57,3 +60,17 @@ def mirror(monkeypatch):
     with serving() as server:
         monkeypatch.setenv("ASYNCOPT_MIRROR", server.url)
         yield server
+
+
+@pytest.fixture
+def listed(monkeypatch, mirror):
+    """Put a set called `tiny` in the catalogue, and its file on the mirror."""
+
+    def listed(content=PACKED, md5=True, confirmed=False):
+        checksum = hashlib.md5(content).hexdigest() if md5 else None
+        entry = Entry("tiny", (RemoteFile("tiny.bz2", 400, 0.001, checksum, confirmed),), 8, 1, "")
+        monkeypatch.setitem(catalogue(), "tiny", entry)
+        mirror.files["tiny.bz2"] = content
+        return entry
+
+    return listed

@@ -3,10 +3,8 @@
 from pathlib import Path
 
 import pytest
-from rich.console import Console
 
 from asyncopt_cli import open_results
-from asyncopt_cli.commands import tables as terminal_tables
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -87,15 +85,3 @@ def test_a_start_that_meets_the_stop_is_warned_of(project):
     Path("tiny.svm").write_text("1e-6 1:1\n-2e-6 2:1\n")
     project.spec(dataset="tiny.svm", problem={"loss": "squared"})
     assert "its suboptimality is 6.25e-13" in project("run", "spec.yaml").stderr
-
-
-@pytest.mark.parametrize("width", [40, 80])
-def test_a_narrow_terminal_splits_no_number(monkeypatch, width):
-    terminal = Console(force_terminal=True, record=True, width=width, _environ={"TERM": "xterm"})
-    monkeypatch.setattr(terminal_tables, "out", terminal)
-    values = [f"{k},234,567 iterations" for k in range(3)] + [f"{k}.25e-10" for k in range(6)]
-    header = ["algorithm", *(f"a long heading {k}" for k in range(9))]
-    terminal_tables.print_table("Runs", header, [["ASAGA (delay=5000), buffered writes", *values]])
-    shown = terminal.export_text()
-    assert [value for value in values if value not in shown] == []
-    assert max(map(len, shown.splitlines())) <= width

@@ -13,7 +13,15 @@ from asyncopt_cli.methods.synchronous.fista import Fista
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import Penalty
 from asyncopt_cli.solver.optimum import Optimum, certified_optimum
-from tests.problems import PENALTIES, advanced, dense_matrix, derivative, prox, small_problem
+from tests.problems import (
+    DEFINITIONS,
+    PENALTIES,
+    advanced,
+    dense_matrix,
+    derivative,
+    prox,
+    small_problem,
+)
 
 
 def twin(problem, step, iterations):
@@ -21,14 +29,7 @@ def twin(problem, step, iterations):
     A, b, l2 = dense_matrix(problem), problem.labels, problem.l2
 
     def f(x):
-        residual, z = abs(A @ x - b), b * (A @ x)
-        losses = {
-            "logistic": np.logaddexp(0, -z),
-            "squared": residual**2 / 2,
-            "huber": np.where(residual < 1, residual**2 / 2, residual - 0.5),
-            "squared-hinge": np.maximum(1 - z, 0) ** 2 / 2,
-        }[problem.loss]
-        return losses.mean() + l2 / 2 * x @ x
+        return DEFINITIONS[problem.loss](A @ x, b)[0].mean() + l2 / 2 * x @ x
 
     x = y = problem.start()
     t = 1.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, special
+from scipy import optimize
 
 from asyncopt_cli.lowlevel.jit import kernel
 from asyncopt_cli.problem.losses.table import (
@@ -13,17 +13,16 @@ from asyncopt_cli.problem.losses.table import (
     loss_dual_step,
     loss_value,
 )
+from tests.problems import DEFINITIONS
 
-DEFINITIONS = {
-    "logistic": lambda m, b: np.logaddexp(0, -b * m),
-    "squared": lambda m, b: (m - b) ** 2 / 2,
-    "huber": lambda m, b: special.huber(1, m - b),
-    "squared-hinge": lambda m, b: np.maximum(0, 1 - b * m) ** 2 / 2,
-}
 RNG = np.random.default_rng(0)
 MARGINS, OTHERS = RNG.normal(0, 2, (2, 40))
 LABELS = RNG.choice([-1.0, 1.0], 40)
 each_loss = pytest.mark.parametrize("name", LOSSES)
+
+
+def defined(name):
+    return lambda margin, label: DEFINITIONS[name](margin, label)[0]
 
 
 @kernel
@@ -35,7 +34,7 @@ def in_a_kernel(code, margin, label, move):
 
 @each_loss
 def test_values_and_derivatives_follow_the_definition(name):
-    loss, f, h = LOSSES[name], DEFINITIONS[name], 1e-4
+    loss, f, h = LOSSES[name], defined(name), 1e-4
     margins, labels = np.append(MARGINS, [800, -800]), np.append(LABELS, [1, 1])
     below, at, above = (f(margins + shift, labels) for shift in (-h, 0, h))
     assert loss.value(margins, labels) == pytest.approx(at, rel=1e-14)
@@ -48,7 +47,7 @@ def test_values_and_derivatives_follow_the_definition(name):
 
 @each_loss
 def test_kernels_see_the_same_loss(name):
-    f = DEFINITIONS[name]
+    f = defined(name)
     for margin, label, move in zip(MARGINS, LABELS, OTHERS, strict=True):
         slope = LOSSES[name].derivative(margin, label)
         rise = f(margin + move, label) - f(margin, label) - slope * move
@@ -59,7 +58,7 @@ def test_kernels_see_the_same_loss(name):
 @each_loss
 def test_the_slack_is_fenchel_and_youngs(name):
     """The conjugate at the derivative at t is `u t - loss(t)`."""
-    loss, f = LOSSES[name], DEFINITIONS[name]
+    loss, f = LOSSES[name], defined(name)
     u = loss.derivative(OTHERS, LABELS)
     expected = f(MARGINS, LABELS) + u * OTHERS - f(OTHERS, LABELS) - u * MARGINS
     assert loss.slack(MARGINS, LABELS, u) == pytest.approx(expected, abs=1e-13)

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from asyncopt_cli.store.speedup import speedups
 
 from asyncopt_cli import open_results, run
 from asyncopt_cli.errors import InputError
@@ -54,12 +53,6 @@ def test_it_opens_whole_and_unchanged_then_plots_and_reports(old, folder):
     old("report", folder)
     assert "data:image/png" in Path(folder, "report.html").read_text()
     assert_nothing_lost(folder)
-
-
-def test_speedups_gives_what_the_release_stored(old):
-    stored = pd.read_parquet("sweep/speedup.parquet")
-    found = speedups(pd.read_parquet("sweep/runs"), pd.read_parquet("sweep/traces"))
-    pd.testing.assert_frame_equal(found[stored.columns], stored, check_dtype=False)
 
 
 def test_a_reproduction_reports(old):

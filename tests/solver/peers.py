@@ -3,23 +3,15 @@
 import warnings
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 from sklearn.linear_model import ElasticNet, LogisticRegression, Ridge
 from threadpoolctl import threadpool_limits
 
-LOSSES = {  # each row's loss, and its derivative
-    "logistic": lambda m, b: (np.logaddexp(0, -b * m), -b * special.expit(-b * m)),
-    "squared": lambda m, b: ((m - b) ** 2 / 2, m - b),
-    "huber": lambda m, b: (special.huber(1, m - b), np.clip(m - b, -1, 1)),
-    "squared-hinge": lambda m, b: (
-        np.maximum(1 - b * m, 0) ** 2 / 2,
-        -b * np.maximum(1 - b * m, 0),
-    ),
-}
+from tests.problems import DEFINITIONS
 
 
 def objective(x, A, y, loss, l2, l1=0.0):
-    return LOSSES[loss](A @ x, y)[0].mean() + l2 / 2 * x @ x + l1 * abs(x).sum()
+    return DEFINITIONS[loss](A @ x, y)[0].mean() + l2 / 2 * x @ x + l1 * abs(x).sum()
 
 
 @threadpool_limits.wrap(1)  # BLAS's threads crawl on a busy machine
@@ -30,7 +22,7 @@ def by_scipy(A, y, loss, l2, l1=0.0):
 
     def value_and_gradient(parts):
         x = unit * (parts[:d] - parts[d:])
-        losses, derivatives = LOSSES[loss](A @ x, y)
+        losses, derivatives = DEFINITIONS[loss](A @ x, y)
         gradient = A.T @ derivatives / n + l2 * x
         value = losses.mean() + l2 / 2 * x @ x + l1 * np.tile(unit, 2) @ parts
         return value, np.concatenate([unit * (l1 + gradient), unit * (l1 - gradient)])

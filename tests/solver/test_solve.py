@@ -3,10 +3,11 @@ import copy
 import numpy as np
 import pytest
 from scipy import sparse
-from sklearn.linear_model import ElasticNet, LogisticRegression
+from sklearn.linear_model import ElasticNet
 
 from asyncopt_cli import solve
 from tests.problems import dense_matrix, small_problem
+from tests.solver import peers
 
 PROBLEM = small_problem()
 A, LABELS = np.pad(dense_matrix(PROBLEM), ((0, 0), (1, 2))), np.array(PROBLEM.labels)
@@ -14,12 +15,11 @@ N = len(A)
 
 
 def objective(x, l2=1 / N):
-    return np.logaddexp(0, -LABELS * (A @ x)).mean() + l2 / 2 * x @ x
+    return peers.objective(x, A, LABELS, "logistic", l2)
 
 
 def newton(l2=1 / N):
-    model = LogisticRegression(C=1 / (l2 * N), fit_intercept=False, solver="newton-cholesky")
-    return model.set_params(tol=1e-14).fit(A, LABELS).coef_[0]
+    return peers.minimiser(A, LABELS, l2=l2)
 
 
 def wide_indices(matrix):
