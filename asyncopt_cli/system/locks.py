@@ -20,6 +20,10 @@ _LEASE = 300.0  # seconds after which another machine's claim counts as left beh
 _jitter = random.Random()
 
 
+class _OvertakenError(Exception):
+    """The file was opened and locked, but its last holder had removed it meanwhile."""
+
+
 class FileLock:
     """An exclusive or shared lock: the system's `flock` where that works, and else a `_Claim`."""
 
@@ -39,9 +43,11 @@ class FileLock:
                 if self._attempt(wait) or not wait:
                     return self.is_locked
                 time.sleep(_jitter.uniform(0.01, 0.1))  # unevenly, or two claims could always clash
+            except _OvertakenError:
+                vanished = 0  # the path works, however many others get their turn first
             except (FileNotFoundError, FileExistsError):
-                # The last holder may have removed the file, and its folder too. If that seems to
-                # go on and on, the path itself is at fault.
+                # The last holder may have removed the folder. If that seems to go on and on, the
+                # path itself is at fault.
                 if (vanished := vanished + 1) == 100:
                     raise
 
@@ -53,8 +59,8 @@ class FileLock:
             try:
                 if not posix.flock(descriptor, self.shared, wait):
                     return False
-                if not os.path.samestat(os.fstat(descriptor), self.path.stat()):
-                    raise FileNotFoundError(self.path)
+                if not self._names(descriptor):
+                    raise _OvertakenError
             except NotImplementedError:
                 held.close()
                 claim = _Claim(self.path, self.shared)
@@ -63,6 +69,13 @@ class FileLock:
                     return False
             self._undo = held.pop_all().close
         return True
+
+    def _names(self, descriptor: int) -> bool:
+        """Whether the path still leads to this open file."""
+        try:
+            return os.path.samestat(os.fstat(descriptor), self.path.stat())
+        except FileNotFoundError:
+            return False
 
     def release(self, remove: bool = False) -> None:
         """Let go, if held. The holder of an exclusive lock may safely `remove` its file."""

@@ -65,6 +65,32 @@ def test_no_two_holders_meet_even_if_each_removes_the_file(kind, tmp_path):
     assert most == [1] * 300
 
 
+@pytest.mark.parametrize("replaced", [False, True])
+@pytest.mark.parametrize("wait", [False, True])
+def test_losing_the_file_to_many_holders_in_turn_is_no_error(tmp_path, monkeypatch, wait, replaced):
+    lock, flock, rivals = FileLock(tmp_path / "lock"), posix.flock, list(range(300))
+
+    def flock_after_a_rival(*arguments):
+        if rivals:
+            rivals.pop()
+            lock.path.unlink()
+            if replaced:
+                lock.path.touch()
+        return flock(*arguments)
+
+    monkeypatch.setattr(posix, "flock", flock_after_a_rival)
+    assert lock.acquire(wait)
+    assert not rivals
+    assert not FileLock(lock.path).acquire(wait=False)
+    lock.release()
+
+
+def test_a_link_to_nowhere_in_the_files_place_is_an_error(tmp_path):
+    (tmp_path / "lock").symlink_to(tmp_path / "missing" / "lock")
+    with pytest.raises(FileNotFoundError):
+        FileLock(tmp_path / "lock").acquire()
+
+
 def test_a_killed_process_does_not_keep_the_lock(kind, tmp_path):
     lock = FileLock(tmp_path / "lock")
     with subprocess.Popen([sys.executable, "-c", HOLDER, lock.path, kind], stdout=-1) as holder:
