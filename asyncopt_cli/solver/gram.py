@@ -26,6 +26,32 @@ class _Kept(NamedTuple):
 
 
 @kernel
+def _add_triangle(kept: _Kept, count: int, weight: float, out: Floats) -> None:
+    """Four lines at a time share their loads, and the mispredicted end of a short loop."""
+    at, a = kept
+    odd = count % 4
+    for k in range(odd):
+        for other in range(k + 1):
+            out[at[k], at[other]] += weight * a[k] * a[other]
+    for top in range(odd, count, 4):
+        k0, k1, k2, k3 = np.uintp(top), np.uintp(top + 1), np.uintp(top + 2), np.uintp(top + 3)
+        j0, j1, j2, j3 = at[k0], at[k1], at[k2], at[k3]
+        w0, w1, w2, w3 = weight * a[k0], weight * a[k1], weight * a[k2], weight * a[k3]
+        for other in range(top + 1):
+            j, value = at[np.uintp(other)], a[np.uintp(other)]
+            out[j0, j] += w0 * value
+            out[j1, j] += w1 * value
+            out[j2, j] += w2 * value
+            out[j3, j] += w3 * value
+        out[j1, j1] += w1 * a[k1]
+        out[j2, j1] += w2 * a[k1]
+        out[j3, j1] += w3 * a[k1]
+        out[j2, j2] += w2 * a[k2]
+        out[j3, j2] += w3 * a[k2]
+        out[j3, j3] += w3 * a[k3]
+
+
+@kernel
 def _add_pairs(
     rows: Rows, first: int, last: int, weights: Floats, places: Ints, kept: _Kept, out: Floats
 ) -> None:
@@ -41,10 +67,7 @@ def _add_pairs(
             place = places[np.uintp(min(j, beyond))]
             kept.places[np.uintp(count)], kept.values[np.uintp(count)] = place, a
             count += place >= 0
-        for k in range(count):
-            line, weight = out[kept.places[k]], weights[i] * kept.values[k]
-            for other in range(k + 1):
-                line[kept.places[other]] += weight * kept.values[other]
+        _add_triangle(kept, count, weights[i], out)
 
 
 @kernel

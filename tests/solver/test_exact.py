@@ -130,6 +130,15 @@ def test_the_whole_hessian(dense, monkeypatch):
         assert gram.gram(problem, weights, team, some) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("length", range(1, 14))
+def test_the_hessian_by_pairs_for_every_length_of_row(length, monkeypatch):
+    monkeypatch.setattr(gram, "_multiplications", lambda *_: (0, 1))
+    problem = small_problem(dense=True, n=20, d=length)
+    A, weights = dense_matrix(problem), np.random.default_rng(0).random(20)
+    with Team(1) as team:
+        assert gram.gram(problem, weights, team) == pytest.approx(A.T * weights @ A / 20)
+
+
 def test_long_runs_of_correlated_rows_cost_few_epochs(monkeypatch):
     rare, y = text_like(n=8192, d=20_000)
     rare = sparse.diags(1 / sparse.linalg.norm(rare, axis=1)) @ rare
