@@ -11,7 +11,7 @@ import numpy as np
 from harness import LARGE, large, table, table_row
 
 from asyncopt_cli.engines.settings import Settings, Stop
-from asyncopt_cli.execution.loop import run
+from asyncopt_cli.execution.run.loop import run
 from asyncopt_cli.methods.registry import lookup
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import Penalty

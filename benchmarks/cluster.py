@@ -21,7 +21,7 @@ from asyncopt_cli.engines.cluster.launcher import oversubscribed
 from asyncopt_cli.engines.cluster.rank_group import Spare
 from asyncopt_cli.engines.cluster.settings import Cluster
 from asyncopt_cli.engines.settings import Settings, Stop
-from asyncopt_cli.execution.loop import run
+from asyncopt_cli.execution.run.loop import run
 from asyncopt_cli.lowlevel.team import Caller
 from asyncopt_cli.methods.registry import lookup
 from asyncopt_cli.problem.problem import Problem

@@ -18,7 +18,7 @@ import psutil
 from asyncopt_cli.data.load import load
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.engines.settings import Settings, Stop
-from asyncopt_cli.execution import loop
+from asyncopt_cli.execution.run import loop
 from asyncopt_cli.methods.registry import lookup
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.solver.optimum import Optimum

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 from asyncopt_cli.commands.main import app
 from asyncopt_cli.engines.settings import Settings, Stop
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.execution import loop
+from asyncopt_cli.execution.run import loop
 from asyncopt_cli.methods import registry
 from asyncopt_cli.solver.optimum import Optimum
 from asyncopt_cli.system.paths import checkout

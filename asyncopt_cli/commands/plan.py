@@ -8,10 +8,10 @@ from asyncopt_cli.commands.console import out, say
 from asyncopt_cli.commands.tables import print_table
 from asyncopt_cli.data.names import cost
 from asyncopt_cli.data.sizes import readable
-from asyncopt_cli.execution import search
-from asyncopt_cli.execution.cells import Cell
-from asyncopt_cli.execution.grid import expand
+from asyncopt_cli.execution.plan.cells import Cell
+from asyncopt_cli.execution.plan.grid import expand
 from asyncopt_cli.execution.session import Protocol
+from asyncopt_cli.execution.tune import search
 from asyncopt_cli.spec.loading import Experiment
 
 

@@ -13,8 +13,8 @@ from rich.spinner import Spinner
 from asyncopt_cli.analysis.names import cores_text, run_name
 from asyncopt_cli.commands.console import err, plain, say
 from asyncopt_cli.engines.outcome import Checkpoint
-from asyncopt_cli.execution.jobs import Job
 from asyncopt_cli.execution.observer import Observer
+from asyncopt_cli.execution.plan.jobs import Job
 from asyncopt_cli.store.results import RunColumns
 
 _EVERY_RUN_UP_TO = 200  # runs; a larger experiment gets a line every few seconds

@@ -98,7 +98,7 @@ def reproduce(
 def _print_plan(tasks: "list[Task]") -> None:
     from asyncopt_cli.data.names import cost
     from asyncopt_cli.data.sizes import readable
-    from asyncopt_cli.execution.instances import instances
+    from asyncopt_cli.execution.plan.instances import instances
     from asyncopt_cli.execution.session import count_runs
 
     rows, total = [], 0

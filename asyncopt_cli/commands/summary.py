@@ -15,7 +15,7 @@ from asyncopt_cli.analysis.summary import best_steps, over_seeds
 from asyncopt_cli.analysis.wording import counted
 from asyncopt_cli.commands.console import out, say
 from asyncopt_cli.commands.tables import print_table
-from asyncopt_cli.execution.search import REFINED
+from asyncopt_cli.execution.tune.search import REFINED
 from asyncopt_cli.store.results import Results, unnamed_runs
 
 Columns: TypeAlias = dict[str, Callable[[Any], object]]

@@ -57,7 +57,7 @@ def sweep(
 
     from asyncopt_cli import api
     from asyncopt_cli.commands import plan, progress, summary
-    from asyncopt_cli.execution.grid import expand
+    from asyncopt_cli.execution.plan.grid import expand
 
     for experiment in list(experiments.values())[1:]:
         expand(experiment)  # a mistake in the last spec should not wait for the first to finish

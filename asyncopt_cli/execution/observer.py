@@ -1,7 +1,7 @@
 """What an experiment tells whoever shows its progress."""
 
 from asyncopt_cli.engines.outcome import Checkpoint
-from asyncopt_cli.execution.jobs import Job
+from asyncopt_cli.execution.plan.jobs import Job
 from asyncopt_cli.store.results import RunColumns
 
 

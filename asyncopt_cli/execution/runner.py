@@ -3,20 +3,20 @@
 import contextlib
 import functools
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.execution.cells import Cell, Instance
-from asyncopt_cli.execution.cores_lock import using_cores
-from asyncopt_cli.execution.executors.local import Executor
-from asyncopt_cli.execution.jobs import Job, code_hash, resolved_settings, settle
-from asyncopt_cli.execution.ledger import Entry, Ledger
-from asyncopt_cli.execution.old_runs import OldRuns
-from asyncopt_cli.execution.problems import Solved, build_problem
-from asyncopt_cli.execution.records import Role, naming, record
-from asyncopt_cli.execution.repeats import Attempts
-from asyncopt_cli.execution.search import Search
+from asyncopt_cli.execution.keep.ledger import Entry, Ledger
+from asyncopt_cli.execution.keep.old_runs import OldRuns
+from asyncopt_cli.execution.keep.records import Role, naming, record
+from asyncopt_cli.execution.keep.repeats import Attempts
+from asyncopt_cli.execution.plan.cells import Cell, Instance
+from asyncopt_cli.execution.plan.jobs import Job, code_hash, resolved_settings, settle
+from asyncopt_cli.execution.run.cores_lock import using_cores
+from asyncopt_cli.execution.run.executors.local import Executor
+from asyncopt_cli.execution.run.problems import Solved, build_problem
+from asyncopt_cli.execution.tune.search import Search
 from asyncopt_cli.solver.optimum import certified_optimum
 from asyncopt_cli.spec.loading import Experiment
 from asyncopt_cli.spec.yaml_text import Location
@@ -50,10 +50,7 @@ class Session:
 
 
 class Runner:
-    def __init__(
-        self, session: Session, instance: Instance, before_runs: Callable[[], None] = lambda: None
-    ) -> None:
-        self._before_runs = before_runs
+    def __init__(self, session: Session, instance: Instance) -> None:
         self.session, self.instance, self.ledger = session, instance, session.ledger
         self.code = functools.cache(code_hash)
         self._attempts: dict[str, Attempts] = {}  # of the timed runs that this command made
@@ -67,7 +64,6 @@ class Runner:
         self.ledger.observer.preparing(f"Certifying the optimum on {self.problem.dataset.name}")
         with using_cores(exclusive=False):
             optimum = certified_optimum(self.problem)
-        self._before_runs()
         return Solved(self.problem, optimum)
 
     @contextlib.contextmanager

@@ -8,17 +8,16 @@ from typing import Literal, TypeAlias
 
 from asyncopt_cli.analysis.speedup import speedups
 from asyncopt_cli.analysis.summary import best_steps
-from asyncopt_cli.execution import search
-from asyncopt_cli.execution.cells import Cell
-from asyncopt_cli.execution.executors.local import Executor
-from asyncopt_cli.execution.grid import expand
-from asyncopt_cli.execution.ledger import Ledger
-from asyncopt_cli.execution.more_seeds import settle_claims
+from asyncopt_cli.execution.keep.ledger import Ledger
+from asyncopt_cli.execution.keep.old_runs import OldRuns
+from asyncopt_cli.execution.keep.records import Role
 from asyncopt_cli.execution.observer import Observer
-from asyncopt_cli.execution.old_runs import OldRuns
-from asyncopt_cli.execution.records import Role
-from asyncopt_cli.execution.rehearsal import compiling_ahead
+from asyncopt_cli.execution.plan.cells import Cell
+from asyncopt_cli.execution.plan.grid import expand
+from asyncopt_cli.execution.run.executors.local import Executor
 from asyncopt_cli.execution.runner import Policy, Runner, Session
+from asyncopt_cli.execution.tune import search
+from asyncopt_cli.execution.tune.more_seeds import settle_claims
 from asyncopt_cli.spec.loading import Experiment
 from asyncopt_cli.store.folder import Folder
 from asyncopt_cli.store.results import Results
@@ -59,11 +58,11 @@ def _run_instance(runner: Runner, cells: list[Cell], protocol: Protocol) -> None
 
 def new_executor(jobs: int = 1, scheduler: str | None = None) -> Executor:
     if scheduler:
-        from asyncopt_cli.execution.executors.dask import DaskExecutor
+        from asyncopt_cli.execution.run.executors.dask import DaskExecutor
 
         return DaskExecutor(scheduler)
     if jobs > 1:
-        from asyncopt_cli.execution.executors.pool import PoolExecutor
+        from asyncopt_cli.execution.run.executors.pool import PoolExecutor
 
         return PoolExecutor(jobs)
     return Executor()
@@ -107,8 +106,7 @@ def run_experiment(
         ledger, old_runs = Ledger(store, observer), OldRuns(store, executor.host)
         session = Session(experiment, executor, ledger, old_runs, Policy(**policy))
         for cells in grid:
-            with compiling_ahead(cells) as stop:
-                _run_instance(Runner(session, cells[0].instance, stop), cells, protocol)
+            _run_instance(Runner(session, cells[0].instance), cells, protocol)
         results = settle_claims(session)
         if protocol == "sweep":
             speedup = speedups(results.runs, results.traces)

@@ -12,8 +12,8 @@ import pandas as pd
 
 from asyncopt_cli.analysis.claims.judge import judge
 from asyncopt_cli.data.source import Source
-from asyncopt_cli.execution.executors.local import Executor
 from asyncopt_cli.execution.observer import Observer
+from asyncopt_cli.execution.run.executors.local import Executor
 from asyncopt_cli.execution.session import RunCounts, run_experiment
 from asyncopt_cli.figures.report import Section, section, table_cells, write_report
 from asyncopt_cli.papers.dataset_table import describe

@@ -9,7 +9,7 @@ from asyncopt_cli.engines.cluster.settings import Cluster
 from asyncopt_cli.engines.settings import Sampling, Simulation, Stop, Writes
 from asyncopt_cli.spec.axes import Point, Spread
 from asyncopt_cli.spec.claims import ClaimSpec
-from asyncopt_cli.spec.dataset import DatasetSpec, Problems, ProblemSpec
+from asyncopt_cli.spec.dataset import DatasetSpec
 from asyncopt_cli.spec.fields import (
     Count,
     Many,
@@ -26,6 +26,7 @@ from asyncopt_cli.spec.fields import (
 )
 from asyncopt_cli.spec.figures import FigureSpec
 from asyncopt_cli.spec.paper import PaperNotes
+from asyncopt_cli.spec.problem import Problems, ProblemSpec
 from asyncopt_cli.spec.terms import Strict, Target
 
 MAX_CHECKPOINTS = 100_000  # in one epoch

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from asyncopt_cli.execution.grid import expand
+from asyncopt_cli.execution.plan.grid import expand
 from asyncopt_cli.methods.lockfree import hogwild
 from asyncopt_cli.methods.registry import builtin
 from asyncopt_cli.spec.loading import load_spec

@@ -9,7 +9,7 @@ import psutil
 from asyncopt_cli.engines.cluster.settings import Cluster
 from asyncopt_cli.engines.cluster.times_file import format_times, parse_times
 from asyncopt_cli.engines.settings import Settings
-from asyncopt_cli.execution import loop
+from asyncopt_cli.execution.run import loop
 from asyncopt_cli.lowlevel.team import Caller
 from asyncopt_cli.methods.registry import lookup
 from asyncopt_cli.problem.problem import Problem

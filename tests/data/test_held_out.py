@@ -18,8 +18,8 @@ from asyncopt_cli.data import load as loading
 from asyncopt_cli.data.load import load
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.execution.grid import expand
-from asyncopt_cli.execution.problems import build_problem
+from asyncopt_cli.execution.plan.grid import expand
+from asyncopt_cli.execution.run.problems import build_problem
 from asyncopt_cli.problem.held_out import held_out
 from asyncopt_cli.spec.loading import spec_from_mapping
 from tests.data.matrices import as_csr, table

@@ -8,7 +8,7 @@ from asyncopt_cli.data.source import Source
 from asyncopt_cli.engines import buffering
 from asyncopt_cli.engines.guard import Guard
 from asyncopt_cli.engines.settings import Settings, Simulation, Stop
-from asyncopt_cli.execution.loop import run
+from asyncopt_cli.execution.run.loop import run
 from asyncopt_cli.methods.registry import lookup
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import Penalty

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from asyncopt_cli.engines.settings import Settings, Simulation, Stop
-from asyncopt_cli.execution.loop import run
+from asyncopt_cli.execution.run.loop import run
 from asyncopt_cli.lowlevel.streams import picks, sampler
 from asyncopt_cli.methods.base.lockfree import LockFree
 from asyncopt_cli.methods.lockfree import kromagnon

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from asyncopt_cli.engines.settings import Settings, Simulation, Stop
-from asyncopt_cli.execution.loop import run
+from asyncopt_cli.execution.run.loop import run
 from asyncopt_cli.methods.registry import lookup
 from asyncopt_cli.solver.optimum import certified_optimum
 from tests.problems import advanced, small_problem

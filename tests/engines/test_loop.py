@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from asyncopt_cli.engines.settings import Settings, Stop
-from asyncopt_cli.execution import loop, pauses
-from asyncopt_cli.execution.loop import run
+from asyncopt_cli.execution.run import loop, pauses
+from asyncopt_cli.execution.run.loop import run
 from asyncopt_cli.methods.lockfree.asaga import Asaga
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.solver.optimum import certified_optimum

@@ -5,7 +5,7 @@ import pytest
 
 from asyncopt_cli.engines.settings import Settings, Simulation, Stop
 from asyncopt_cli.engines.timing import OVERHEAD
-from asyncopt_cli.execution.loop import run
+from asyncopt_cli.execution.run.loop import run
 from asyncopt_cli.lowlevel.jit import compiled
 from asyncopt_cli.methods.base.lockfree import LockFree, X
 from asyncopt_cli.methods.lockfree.asaga import Asaga

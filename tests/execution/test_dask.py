@@ -10,8 +10,13 @@ import distributed
 import pytest
 
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.execution.executors.dask_workers import Worker, holdup, timed_workers, with_room
-from asyncopt_cli.execution.host import Host
+from asyncopt_cli.execution.plan.host import Host
+from asyncopt_cli.execution.run.executors.dask_workers import (
+    Worker,
+    holdup,
+    timed_workers,
+    with_room,
+)
 from asyncopt_cli.execution.session import run_experiment
 from asyncopt_cli.spec.loading import spec_from_mapping
 from asyncopt_cli.system.paths import checkout
@@ -19,7 +24,7 @@ from tests.execution.side_by_side import SIMULATED, assert_same_numbers
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
-EXECUTOR = "asyncopt_cli.execution.executors.dask"
+EXECUTOR = "asyncopt_cli.execution.run.executors.dask"
 
 
 def test_dask_not_installed(project, monkeypatch):

@@ -13,9 +13,9 @@ from asyncopt_cli.system.paths import PACKAGE
 PROGRAM = """
 import types
 from pathlib import Path
-from asyncopt_cli.execution.grid import expand
-from asyncopt_cli.execution.host import this_host
-from asyncopt_cli.execution.jobs import code_hash, settle
+from asyncopt_cli.execution.plan.grid import expand
+from asyncopt_cli.execution.plan.host import this_host
+from asyncopt_cli.execution.plan.jobs import code_hash, settle
 from asyncopt_cli.problem.spec import Penalty
 from asyncopt_cli.spec.loading import spec_from_mapping
 
@@ -60,7 +60,7 @@ def test_comments_links_wording_and_new_keys_leave_the_ids_alone(tmp_path, unedi
         tmp_path / "copy",
         ("methods/lockfree/asaga.py", "\nclass Asaga", "\n# a comment\n\nclass Asaga"),
         ("methods/lockfree/asaga.py", '"""ASAGA', '"""Reworded. ASAGA'),
-        ("execution/stopping.py", '"""', '# a comment\n"""Reworded. '),
+        ("execution/run/stopping.py", '"""', '# a comment\n"""Reworded. '),
         ("methods/base/method.py", "is serial", "runs on one core"),
         ("spelling.py", "did you mean", "perhaps"),
         ("engines/settings.py", "    seed: int", "    novel: int = 3\n    seed: int"),
@@ -75,7 +75,7 @@ def test_comments_links_wording_and_new_keys_leave_the_ids_alone(tmp_path, unedi
     "edit",
     [
         ("methods/lockfree/asaga.py", "-self.step *", "-2 * self.step *"),
-        ("execution/stopping.py", "<= target", "< target"),
+        ("execution/run/stopping.py", "<= target", "< target"),
     ],
 )
 def test_an_update_or_the_stopping_rule_changes_the_id_but_not_the_cell(tmp_path, unedited, edit):

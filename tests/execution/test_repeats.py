@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 from asyncopt_cli import open_results
-from asyncopt_cli.execution import loop
+from asyncopt_cli.execution.run import loop
 
 
 @pytest.fixture

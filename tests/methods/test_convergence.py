@@ -6,7 +6,7 @@ import itertools
 import pytest
 
 from asyncopt_cli.engines.settings import Settings, Stop
-from asyncopt_cli.execution.loop import run
+from asyncopt_cli.execution.run.loop import run
 from asyncopt_cli.methods.base.method import EVERY_LOSS
 from asyncopt_cli.methods.registry import builtin
 from asyncopt_cli.solver.optimum import certified_optimum

@@ -6,7 +6,7 @@ import pytest
 from asyncopt_cli.data.load import load
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.engines.settings import Settings, Stop
-from asyncopt_cli.execution.loop import run
+from asyncopt_cli.execution.run.loop import run
 from asyncopt_cli.methods.base.method import EVERY_LOSS
 from asyncopt_cli.methods.synchronous import fista
 from asyncopt_cli.methods.synchronous.fista import Fista

@@ -6,7 +6,7 @@ import pytest
 
 from asyncopt_cli.engines.settings import Settings, Simulation, Stop
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.execution.loop import run
+from asyncopt_cli.execution.run.loop import run
 from asyncopt_cli.lowlevel.streams import below, picks, sampler, stream_key
 from asyncopt_cli.lowlevel.team import Team
 from asyncopt_cli.methods.lockfree.icd.method import Icd

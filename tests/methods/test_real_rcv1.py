@@ -6,7 +6,7 @@ import pytest
 from asyncopt_cli.data.load import load
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.engines.settings import Settings, Stop
-from asyncopt_cli.execution.loop import run
+from asyncopt_cli.execution.run.loop import run
 from asyncopt_cli.methods.registry import lookup
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import Penalty

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from asyncopt_cli.execution.grid import expand
+from asyncopt_cli.execution.plan.grid import expand
 from asyncopt_cli.system import machine
 from tests.papers.helpers import FIGURES, asyncopt, planned
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.execution.grid import expand
+from asyncopt_cli.execution.plan.grid import expand
 from asyncopt_cli.methods.base.method import Option
 from asyncopt_cli.methods.registry import lookup
 from asyncopt_cli.spec.loading import load_spec, spec_from_mapping

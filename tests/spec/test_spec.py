@@ -7,8 +7,8 @@ import pytest
 
 from asyncopt_cli.arithmetic import evaluate
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.execution.grid import expand
-from asyncopt_cli.execution.host import Host
+from asyncopt_cli.execution.plan.grid import expand
+from asyncopt_cli.execution.plan.host import Host
 from asyncopt_cli.execution.session import count_runs
 from asyncopt_cli.methods.registry import lookup
 from asyncopt_cli.spec.dataset import DatasetSpec
@@ -184,7 +184,7 @@ REFUSALS = [
 
 @pytest.mark.parametrize(("text", "message"), REFUSALS, ids=[m[:40] for _, m in REFUSALS])
 def test_refusals_come_before_any_data(project, monkeypatch, text, message):
-    monkeypatch.setattr("asyncopt_cli.execution.problems.load", None)
+    monkeypatch.setattr("asyncopt_cli.execution.run.problems.load", None)
     Path("spec.yaml").write_bytes(text if isinstance(text, bytes) else text.encode())
     result = project("run", "spec.yaml", status=2)
     assert result.stderr.startswith("error: spec.yaml")

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from asyncopt_cli.execution import cores_lock
+from asyncopt_cli.execution.run import cores_lock
 from asyncopt_cli.system import locks, posix
 from asyncopt_cli.system.locks import FileLock, locked
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 from asyncopt_cli.analysis.targets import COSTS, crossing
 from asyncopt_cli.arithmetic import as_text, unit_of
 from asyncopt_cli.engines.outcome import Checkpoint, Outcome
-from asyncopt_cli.execution.cells import as_json, changed_fields
-from asyncopt_cli.execution.host import Host, real_cores
-from asyncopt_cli.execution.jobs import Job
-from asyncopt_cli.execution.problems import Solved
+from asyncopt_cli.execution.plan.cells import as_json, changed_fields
+from asyncopt_cli.execution.plan.host import Host, real_cores
+from asyncopt_cli.execution.plan.jobs import Job
+from asyncopt_cli.execution.run.problems import Solved
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.store.folder import StoredRun
 from asyncopt_cli.store.results import RunColumns

@@ -14,19 +14,18 @@ from asyncopt_cli.data.labels import in_order
 from asyncopt_cli.data.names import canonical_name, known_names
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.execution.cells import Instance
+from asyncopt_cli.execution.plan.cells import Instance
 from asyncopt_cli.problem.spec import Penalty
 from asyncopt_cli.spec.axes import oversized
-from asyncopt_cli.spec.dataset import DatasetSpec, ProblemSpec, Share
+from asyncopt_cli.spec.dataset import DatasetSpec
 from asyncopt_cli.spec.loading import Experiment
+from asyncopt_cli.spec.problem import ProblemSpec, Share
 from asyncopt_cli.spelling import closest
 
 Model = TypeVar("Model", bound=BaseModel)
 
-_AS_WRITTEN = (
-    *("normalize", "standardize", "rows", "features", "zero_based", "seed"),
-    *("target", "holdout", "bias", "label_values"),
-)
+_INTERPRETED = {"name", "path", "test", "positive"}  # the other keys of both are taken as written
+_AS_WRITTEN = DatasetSpec.model_fields.keys() & Source.__dataclass_fields__.keys() - _INTERPRETED
 
 
 def overlaid(base: Model, override: Model) -> Model:
@@ -58,6 +57,10 @@ def _files(texts: list[str], folder: Path, key: str, names: Iterable[str] = ()) 
     return tuple(_path(text, folder).absolute() for text in texts)
 
 
+def _hashable(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list) else value
+
+
 def _source(dataset: DatasetSpec, experiment: Experiment) -> Source:
     name, files, test = dataset.name, dataset.path or [], dataset.test or []
     folder, held = experiment.folder, experiment.document.objects.data
@@ -77,7 +80,7 @@ def _source(dataset: DatasetSpec, experiment: Experiment) -> Source:
         memory=memory,
         test=held[test[0]] if len(test) == 1 and test[0] in held else _files(test, folder, "test"),
         positive=in_order(dataset.positive) if dataset.positive else None,
-        **{key: getattr(dataset, key) for key in _AS_WRITTEN},
+        **{key: _hashable(getattr(dataset, key)) for key in _AS_WRITTEN},
     )
 
 

@@ -9,9 +9,9 @@ from asyncopt_cli.arithmetic import Constants, Quantity, evaluate
 from asyncopt_cli.engines.outcome import Outcome
 from asyncopt_cli.engines.settings import Settings, Stop
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.execution import loop, stopping
-from asyncopt_cli.execution.cells import Cell, changed_fields, digest
-from asyncopt_cli.execution.host import Host
+from asyncopt_cli.execution.plan.cells import Cell, changed_fields, digest
+from asyncopt_cli.execution.plan.host import Host
+from asyncopt_cli.execution.run import loop, stopping
 from asyncopt_cli.lowlevel.code_hash import files_hash, modules_hash
 from asyncopt_cli.lowlevel.sources import module_file
 from asyncopt_cli.methods.base.method import Method

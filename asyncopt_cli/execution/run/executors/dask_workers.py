@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 from asyncopt_cli.data.sizes import matrix_bytes, readable
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.execution.host import Host
+from asyncopt_cli.execution.plan.host import Host
 from asyncopt_cli.problem.problem import Problem
 
 IDLE_WORKER = 250_000_000  # the bytes, at the least, of a worker that has loaded a kernel

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from asyncopt_cli.analysis.claims.judge import undecided_runs
-from asyncopt_cli.execution.cells import Cell
-from asyncopt_cli.execution.ledger import Entry
-from asyncopt_cli.execution.records import Role
+from asyncopt_cli.execution.keep.ledger import Entry
+from asyncopt_cli.execution.keep.records import Role
+from asyncopt_cli.execution.plan.cells import Cell
 from asyncopt_cli.execution.runner import Runner, Session
 from asyncopt_cli.store.results import Results, open_results
 

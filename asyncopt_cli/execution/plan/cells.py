@@ -10,8 +10,8 @@ from asyncopt_cli.arithmetic import Quantity, as_text
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.engines.settings import Settings
 from asyncopt_cli.methods.base.method import Method
-from asyncopt_cli.spec.dataset import ProblemSpec, Share
 from asyncopt_cli.spec.model import SearchSpec, StopSpec
+from asyncopt_cli.spec.problem import ProblemSpec, Share
 from asyncopt_cli.spec.yaml_text import Location
 
 # The first release hashed these into a cell's key even at their defaults. Any later key counts

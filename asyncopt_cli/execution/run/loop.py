@@ -13,9 +13,9 @@ from asyncopt_cli.arrays import Floats
 from asyncopt_cli.engines.outcome import Checkpoint, Outcome, Status
 from asyncopt_cli.engines.settings import Settings, Stop
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.execution import stopping
-from asyncopt_cli.execution.crashes import explained
-from asyncopt_cli.execution.stopwatch import Stopwatch
+from asyncopt_cli.execution.run import stopping
+from asyncopt_cli.execution.run.crashes import explained
+from asyncopt_cli.execution.run.stopwatch import Stopwatch
 from asyncopt_cli.lowlevel.handoff import handoff_ns
 from asyncopt_cli.lowlevel.sources import module_file
 from asyncopt_cli.lowlevel.team import Team

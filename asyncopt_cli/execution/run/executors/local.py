@@ -5,13 +5,13 @@ from typing import Self, TypeAlias
 
 from asyncopt_cli.data.sizes import require_memory
 from asyncopt_cli.engines.outcome import Checkpoint, Outcome
-from asyncopt_cli.execution import loop
-from asyncopt_cli.execution.cores_lock import using_cores
-from asyncopt_cli.execution.host import Host, this_host
-from asyncopt_cli.execution.jobs import Job, RunRequest
 from asyncopt_cli.execution.observer import Observer
-from asyncopt_cli.execution.pauses import warn_of_close_checkpoints
-from asyncopt_cli.execution.problems import Solved
+from asyncopt_cli.execution.plan.host import Host, this_host
+from asyncopt_cli.execution.plan.jobs import Job, RunRequest
+from asyncopt_cli.execution.run import loop
+from asyncopt_cli.execution.run.cores_lock import using_cores
+from asyncopt_cli.execution.run.pauses import warn_of_close_checkpoints
+from asyncopt_cli.execution.run.problems import Solved
 from asyncopt_cli.methods.base.method import Method
 from asyncopt_cli.problem.problem import Problem
 

@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 from asyncopt_cli.analysis.names import told_apart
 from asyncopt_cli.engines.settings import Engine, Settings, Simulation
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.execution.cells import Cell, Instance, TargetLevel
-from asyncopt_cli.execution.entries import Entry
-from asyncopt_cli.execution.host import Host, this_host
-from asyncopt_cli.execution.instances import instances, names_of, probe_penalty
+from asyncopt_cli.execution.plan.cells import Cell, Instance, TargetLevel
+from asyncopt_cli.execution.plan.entries import Entry
+from asyncopt_cli.execution.plan.host import Host, this_host
+from asyncopt_cli.execution.plan.instances import instances, names_of, probe_penalty
 from asyncopt_cli.methods.registry import available
 from asyncopt_cli.spec.axes import oversized
 from asyncopt_cli.spec.dataset import DatasetSpec

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 
 from asyncopt_cli.analysis.steps import Score, score
 from asyncopt_cli.arithmetic import Quantity, unit_of
-from asyncopt_cli.execution.cells import Cell
+from asyncopt_cli.execution.plan.cells import Cell
 from asyncopt_cli.store.results import RunColumns
 
 PATIENCE = 1.5  # a step is dropped once it has taken this many times the best step's epochs

@@ -5,9 +5,9 @@ import functools
 import math
 from collections.abc import Iterable, Mapping
 
-from asyncopt_cli.execution.cells import Cell
-from asyncopt_cli.execution.host import Host
-from asyncopt_cli.execution.jobs import Job
+from asyncopt_cli.execution.plan.cells import Cell
+from asyncopt_cli.execution.plan.host import Host
+from asyncopt_cli.execution.plan.jobs import Job
 from asyncopt_cli.store.folder import FINISHED, Folder
 from asyncopt_cli.store.results import RunColumns, stored_runs
 

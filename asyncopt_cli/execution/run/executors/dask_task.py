@@ -14,12 +14,12 @@ import numpy as np
 from asyncopt_cli.data.dataset import Dataset
 from asyncopt_cli.engines.outcome import Checkpoint, Outcome
 from asyncopt_cli.errors import RunError
-from asyncopt_cli.execution.cores_lock import using_cores
-from asyncopt_cli.execution.executors.local import perform, require_room
-from asyncopt_cli.execution.executors.portable import PortableMethod, unpack
-from asyncopt_cli.execution.host import Host, this_host
-from asyncopt_cli.execution.jobs import RunRequest
-from asyncopt_cli.execution.problems import Posed, Solved
+from asyncopt_cli.execution.plan.host import Host, this_host
+from asyncopt_cli.execution.plan.jobs import RunRequest
+from asyncopt_cli.execution.run.cores_lock import using_cores
+from asyncopt_cli.execution.run.executors.local import perform, require_room
+from asyncopt_cli.execution.run.executors.portable import PortableMethod, unpack
+from asyncopt_cli.execution.run.problems import Posed, Solved
 
 # The state of a worker process.
 _built: dict[str, Solved] = {}  # the latest problem, by its fingerprint

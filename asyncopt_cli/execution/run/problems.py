@@ -6,13 +6,13 @@ from asyncopt_cli.arithmetic import evaluate
 from asyncopt_cli.data.dataset import Dataset
 from asyncopt_cli.data.load import load
 from asyncopt_cli.data.source import Progress
-from asyncopt_cli.execution.cells import Instance
-from asyncopt_cli.execution.instances import penalty_of, probe_penalty
+from asyncopt_cli.execution.plan.cells import Instance
+from asyncopt_cli.execution.plan.instances import penalty_of, probe_penalty
 from asyncopt_cli.problem.losses.table import LOSSES
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import LossName, Penalty
 from asyncopt_cli.solver.optimum import Optimum
-from asyncopt_cli.spec.dataset import Share
+from asyncopt_cli.spec.problem import Share
 
 
 class Solved(NamedTuple):

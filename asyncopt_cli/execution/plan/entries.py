@@ -11,7 +11,7 @@ from asyncopt_cli.engines.cluster.settings import Cluster
 from asyncopt_cli.engines.cluster.times_file import named_work
 from asyncopt_cli.engines.settings import Settings, Simulation
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.execution.instances import overlaid
+from asyncopt_cli.execution.plan.instances import overlaid
 from asyncopt_cli.methods.registry import lookup
 from asyncopt_cli.spec.axes import oversized
 from asyncopt_cli.spec.dataset import DatasetSpec

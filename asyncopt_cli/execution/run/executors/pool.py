@@ -26,12 +26,18 @@ from asyncopt_cli.data.load import load
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.engines.outcome import Outcome
 from asyncopt_cli.errors import InputError, RunError
-from asyncopt_cli.execution.cores_lock import using_cores
-from asyncopt_cli.execution.executors.local import Done, Executor, hungriest, perform, require_room
-from asyncopt_cli.execution.executors.portable import PortableMethod, pack, unpack
-from asyncopt_cli.execution.jobs import Job, RunRequest
 from asyncopt_cli.execution.observer import Observer
-from asyncopt_cli.execution.problems import Posed, Solved
+from asyncopt_cli.execution.plan.jobs import Job, RunRequest
+from asyncopt_cli.execution.run.cores_lock import using_cores
+from asyncopt_cli.execution.run.executors.local import (
+    Done,
+    Executor,
+    hungriest,
+    perform,
+    require_room,
+)
+from asyncopt_cli.execution.run.executors.portable import PortableMethod, pack, unpack
+from asyncopt_cli.execution.run.problems import Posed, Solved
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.system.posix import deaf_children
 

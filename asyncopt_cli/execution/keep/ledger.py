@@ -3,10 +3,10 @@
 import collections
 from dataclasses import dataclass
 
-from asyncopt_cli.execution.cells import Instance
-from asyncopt_cli.execution.jobs import Job
+from asyncopt_cli.execution.keep.records import Role
 from asyncopt_cli.execution.observer import Observer
-from asyncopt_cli.execution.records import Role
+from asyncopt_cli.execution.plan.cells import Instance
+from asyncopt_cli.execution.plan.jobs import Job
 from asyncopt_cli.store.folder import Folder
 from asyncopt_cli.store.results import RunColumns
 

@@ -12,8 +12,11 @@ from typing import Any, Self
 
 from asyncopt_cli.engines.outcome import Outcome
 from asyncopt_cli.errors import InputError, RunError
-from asyncopt_cli.execution.executors import dask_task
-from asyncopt_cli.execution.executors.dask_workers import (
+from asyncopt_cli.execution.observer import Observer
+from asyncopt_cli.execution.plan.host import Host, this_host
+from asyncopt_cli.execution.plan.jobs import Job
+from asyncopt_cli.execution.run.executors import dask_task
+from asyncopt_cli.execution.run.executors.dask_workers import (
     IDLE_WORKER,
     Holdup,
     Worker,
@@ -23,13 +26,10 @@ from asyncopt_cli.execution.executors.dask_workers import (
     timed_workers,
     with_room,
 )
-from asyncopt_cli.execution.executors.local import Done, Executor
-from asyncopt_cli.execution.executors.portable import pack
-from asyncopt_cli.execution.host import Host, this_host
-from asyncopt_cli.execution.jobs import Job
-from asyncopt_cli.execution.observer import Observer
-from asyncopt_cli.execution.pauses import warn_of_close_checkpoints
-from asyncopt_cli.execution.problems import Posed, Solved
+from asyncopt_cli.execution.run.executors.local import Done, Executor
+from asyncopt_cli.execution.run.executors.portable import pack
+from asyncopt_cli.execution.run.pauses import warn_of_close_checkpoints
+from asyncopt_cli.execution.run.problems import Posed, Solved
 from asyncopt_cli.problem.problem import Problem
 
 try:

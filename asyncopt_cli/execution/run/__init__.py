@@ -1,0 +1,1 @@
+"""Make one run, here or in another process."""
