@@ -1,5 +1,6 @@
 """What a run leaves behind."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -22,6 +23,7 @@ class Checkpoint(NamedTuple):
     simulated_time: float | None = None  # None on real cores
     test_loss: float | None = None  # these two are None without held-out rows
     test_error: float | None = None
+    measures: Mapping[str, float] | None = None  # more columns, named by objective or engine
 
 
 @dataclass
@@ -32,6 +34,7 @@ class Outcome:
     trace: list[Checkpoint]
     x: Floats | None  # the last checkpoint's iterate, in the problem's feature order
     setup_seconds: float
+    ended_by: str | None = field(default=None, kw_only=True)  # the key of `stop` that it met
     overlap: dict[int, int] = field(default_factory=dict)  # a bin's lowest tau -> samples in it
     message: str = ""  # why it failed, or advice on a run that fell short
     details: dict[str, float] = field(default_factory=dict)  # what else the method measured

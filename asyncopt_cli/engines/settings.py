@@ -9,7 +9,7 @@ from asyncopt_cli.errors import InputError
 
 Engine: TypeAlias = Literal["threads", "simulated", "mpi"]
 Writes: TypeAlias = Literal["atomic", "plain", "buffered"]
-Sampling: TypeAlias = Literal["uniform", "shuffle"]
+Sampling: TypeAlias = Literal["uniform", "shuffle", "importance"]
 OverlapMode: TypeAlias = Literal["counter", "exact", "off"]
 OptionValue: TypeAlias = bool | int | float | str | None
 
@@ -84,3 +84,4 @@ class Stop:
     seconds: float | None = 600  # of solver time; simulated runs ignore it, so that they replay
     checkpoints_per_epoch: float = 1
     simulated_time: float | None = None  # on the virtual clock; real runs ignore it
+    checkpoints: int | None = None  # this many over `simulated_time`, in place of those by epoch

@@ -81,6 +81,7 @@ class Method(ABC):
     writes: ClassVar[tuple[Writes, ...]] = ()  # empty where the key has no bearing on the method
     sampling: ClassVar[tuple[Sampling, ...]] = ("uniform",)  # likewise
     serial: ClassVar[bool] = False
+    on_server: ClassVar[bool] = False  # its workers send messages to a parameter server
     extra_threads: ClassVar[int] = 0  # beside the `cores` workers, such as a master
     needs_l2: ClassVar[bool] = False
     exact: ClassVar[bool] = True  # False where a constant step stalls at a noise floor
@@ -96,6 +97,9 @@ class Method(ABC):
         self.epoch = 0.0  # rows visited over n, full-gradient passes included
         self.overlap = Overlap(synchronous=worker_count(settings) + self.extra_threads == 1)
         self.simulated_time: float | None = None  # a simulated engine keeps its clock here
+        # A simulated engine applies every event up to and including this time, and none later.
+        # On reaching it, the engine sets `simulated_time` to it and stops the team.
+        self.time_limit = math.inf
 
     @abstractmethod
     def advance(self, epoch: float) -> None:
@@ -115,6 +119,10 @@ class Method(ABC):
 
     def details(self) -> dict[str, float]:
         """Anything else that the run measured, for the `details` column."""
+        return {}
+
+    def engine_counts(self) -> dict[str, float]:
+        """What the engine has counted so far, such as `steps`. Each is a column of the trace."""
         return {}
 
     def close(self) -> None:  # noqa: B027 (most methods hold nothing but arrays)

@@ -46,6 +46,7 @@ class ParameterServer(Method):
     """A method for a server and its workers. A subclass defines `rule`."""
 
     engines = ("simulated", "mpi")
+    on_server = True
     losses = get_args(LossName)
     synchronous: ClassVar[bool] = False  # the server waits for every worker
     replies_first: ClassVar[bool] = False  # a worker is sent x from before its message's update
