@@ -51,6 +51,40 @@ def assert_follows_twin(rule, problem, block, partition="contiguous"):
         assert 0.2 < len(delays) / solver.iteration < 0.9, "some are discarded, and some are not"
 
 
+@pytest.mark.parametrize("checkpoints", [1, 7, 80])
+@pytest.mark.parametrize("rule", ["async-sgd", "rennala", "minibatch-sgd"])
+def test_the_state_at_a_time_limit_is_that_of_a_plain_event_loop(rule, checkpoints):
+    """The times are whole numbers, so events fall on the limit and on checkpoints."""
+    problem, times = small_problem(n=53), np.random.default_rng(2).integers(1, 5, (3, 99))
+    ends = times.max(axis=0).cumsum()
+    limit = float(ends[11])
+    with started(problem, rule, 3, block=2, step=0.1, work=measured(times)) as solver:
+        for solver.time_limit in np.linspace(0, limit, checkpoints + 1)[1:]:
+            solver.team.stop[0] = 0
+            solver.advance(np.inf)
+            assert solver.team.stopped
+            assert solver.simulated_time == solver.time_limit
+    f = twins.Functions(problem, 3, 2, 0, order=solver.plan.order(problem.labels))
+    arrivals = [each for each in twins.schedule(times, None) if each[0] <= limit]
+    if solver.synchronous:
+        x, messages, steps = twins.synchronous(rule, f, 0.1, 12), 36, 12
+    else:
+        twin = twins.updating_first if rule == "rennala" else twins.replying_first
+        x, used = twin(rule, f, 0.1, arrivals, None)
+        messages, steps = len(arrivals), len(used) // (2 if rule == "rennala" else 1)
+    np.testing.assert_allclose(solver.solution(), x, rtol=1e-10, atol=1e-14)
+    assert solver.iteration == messages
+    assert solver.engine_counts() == {"steps": steps, "sent": messages * problem.d}
+
+
+def test_by_the_row_a_message_takes_as_long_as_its_rows():
+    keys = {"block": 10, "work": "fixed", "shift": 0.5, "per": "row"}
+    with started(small_problem(n=53), "async-sgd", 1, **keys) as solver:
+        solver.advance(4)
+    assert solver.iteration > 4 * 53 / 10 + 1, "the short last block was drawn"
+    assert solver.simulated_time == pytest.approx(1.5 * 53 * solver.epoch)
+
+
 @shapes
 @pytest.mark.parametrize("rule", twins.RULES)
 def test_a_rule_equals_its_twin(rule, loss, dense, block):

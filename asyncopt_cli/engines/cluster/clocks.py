@@ -80,20 +80,19 @@ class Tournament(NamedTuple):
 class Clocks(NamedTuple):
     work: Work
     due: Tournament  # when each worker's message arrives
+    per_row: bool
     shift: float
     slowdown: Floats  # (workers,)
     rates: Floats  # (workers,)
     shifted: Floats  # (workers,) when the fixed part of the work ends
     now: Floats  # (1,)
 
-    def start(self, j: int, number: int) -> None:
+    def start(self, j: int, number: int, rows: int) -> None:
         """Worker j begins its message of this number."""
         wait = self.work.draw(j, number) / self.rates[j]
-        self.shifted[j] = self.now[0] + self.slowdown[j] * self.shift
-        self.due.enter(j, self.shifted[j] + self.slowdown[j] * wait)
-
-    def wait_for(self, j: int) -> None:
-        self.now[0] = max(self.now[0], self.due.time_of(j))
+        scale = self.slowdown[j] * (rows if self.per_row else 1)
+        self.shifted[j] = self.now[0] + scale * self.shift
+        self.due.enter(j, self.shifted[j] + scale * wait)
 
 
 @kernel(exact=True)
@@ -121,6 +120,7 @@ def new_clocks(cluster: Cluster, m: int, seed: int) -> Clocks:
     return Clocks(
         work=_work(cluster, m, seed),
         due=Tournament(np.full(nodes, np.inf), np.full(nodes, m, np.int64)),
+        per_row=cluster.per == "row",
         shift=float(cluster.shift),
         slowdown=speeds.slowdowns(cluster, m),
         rates=speeds.rates(cluster, m),

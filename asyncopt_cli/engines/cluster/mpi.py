@@ -27,9 +27,10 @@ _MISSED = 1.0  # seconds: a run that went on for this long without a lost worker
 
 class MpiCluster:
     simulated_time = None
+    out_of_time = False
 
     def __init__(self, method: Any, problem: Problem, plan: Plan, tally: Histogram) -> None:
-        self.progress = Totals(0, 0)
+        self.progress = Totals(0, 0, 0)
         self.counts = np.zeros(plan.workers, np.int64)
         self._plan = plan
         self._lost_share = math.nan  # of the time on the clock, by the rank that lost the most
@@ -61,7 +62,7 @@ class MpiCluster:
             self._group.end()
             raise
 
-    def advance(self, rows: int, seconds: float) -> Totals:
+    def advance(self, rows: int, seconds: float, time_limit: float = math.inf) -> Totals:
         with self._exchange():
             self._group.send(orders.ORDER.pack(orders.ADVANCE, rows, min(seconds, _SLICE)))
             *totals, worker, silence = orders.PROGRESS.unpack(self._group.receive(orders.PATIENCE))

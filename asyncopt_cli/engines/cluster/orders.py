@@ -25,7 +25,7 @@ from asyncopt_cli.problem.rows import Rows, frozen
 
 ADVANCE, REPORT, FINISH = range(3)
 ORDER = struct.Struct("qqd")  # what to do; for ADVANCE, up to how many rows and for how long
-PROGRESS = struct.Struct("qqqd")  # the answer: `Totals`, the most silent worker, and for how long
+PROGRESS = struct.Struct("qqqqd")  # the answer: `Totals`, the most silent worker, and for how long
 PATIENCE = 30.0  # seconds after which a rank that owes an answer counts as hung
 CHUNK = 2**22  # bytes of a partition that pass through the server at a time
 

@@ -48,6 +48,7 @@ class Rule(Protocol):
 class Totals(NamedTuple):
     iteration: int  # messages received
     rows: int  # that went into them
+    steps: int  # that the server has taken
 
 
 def _choose_fate(returned: Any) -> Callable[[Any], Any]:
@@ -79,6 +80,10 @@ class Worker(NamedTuple):
     def next_block(self, j: int) -> int:
         blocks = (self.parts[j, 1] - self.parts[j, 0] + self.block - 1) // self.block
         return below(self.key, self.draws[j] * len(self.draws) + j, blocks)
+
+    def next_rows(self, j: int) -> int:
+        left = self.parts[j, 1] - self.parts[j, 0] - self.next_block(j) * self.block
+        return int(min(self.block, left))
 
     def fetch_next(self, j: int) -> None:
         """Start loading the first row that worker j will draw."""
@@ -118,7 +123,6 @@ class Server(NamedTuple):
     decay: float
     n: int
     rate_ratios: Floats  # (workers,)
-    steps: Ints  # (1,) taken so far
     sent: Ints  # (workers,) the steps that went into the x that each worker holds
     counts: Ints  # (workers,) messages received
     totals: Ints  # a `Totals`
@@ -126,7 +130,7 @@ class Server(NamedTuple):
 
     def answer(self, j: int, reply: Floats, time: float) -> None:
         """Take worker j's packet, and give that worker an iterate."""
-        delay = self.steps[0] - self.sent[j]
+        delay = self.totals[2] - self.sent[j]
         if self.replies_first:
             self.send(j, reply)  # C.2
         self.swap(j)
@@ -150,7 +154,7 @@ class Server(NamedTuple):
     def send(self, j: int, reply: Floats) -> None:
         for k in range(len(self.x)):
             reply[k] = self.x[k]
-        self.sent[j] = self.steps[0]
+        self.sent[j] = self.totals[2]
 
     def swap(self, j: int) -> None:
         """Where the server stores the gradients, store this one and leave the change."""
@@ -165,7 +169,7 @@ class Server(NamedTuple):
         step = self.step / (1 + epoch) ** self.decay if self.decay else self.step
         message = Message(gradient, j, delay, time, epoch, step, self.rate_ratios[j])
         fate = _fate(self.rule.update(self.x, message))
-        self.steps[0] += fate == _STEPPED
+        self.totals[2] += fate == _STEPPED
         return fate
 
     def record(self, j: int, delay: int, fate: int) -> None:
@@ -194,9 +198,8 @@ def new_server(rule: Rule, plan: Plan, tally: Histogram) -> Server:
         decay=plan.decay,
         n=plan.n,
         rate_ratios=rate_ratios(frequencies(plan.cluster, m)),
-        steps=np.zeros(1, np.int64),
         sent=np.zeros(m, np.int64),
         counts=np.zeros(m, np.int64),
-        totals=np.zeros(2, np.int64),
+        totals=np.zeros(3, np.int64),
         tally=tally,
     )

@@ -10,7 +10,7 @@ from asyncopt_cli.errors import InputError
 Partition = Literal["shuffled", "contiguous", "by-label", "shared"]
 
 DISTRIBUTIONS = ("exponential", "fixed", "lognormal", "pareto")
-SIMULATED_ONLY = ("work", "shift", "rates", "rate_range", "redraw_every")
+SIMULATED_ONLY = ("work", "shift", "rates", "rate_range", "redraw_every", "per")
 
 
 class MeasuredTimes(str):
@@ -47,6 +47,7 @@ class Cluster:
     work: str = "exponential"  # a distribution, scaled to a mean of 1, or `MeasuredTimes`
     shape: float | None = None  # lognormal: the deviation of the logarithm; pareto: the tail index
     save_work: bool = False  # on MPI, store the time that each message took
+    per: Literal["message", "row"] = "message"  # what a work time is for
 
     def __post_init__(self) -> None:
         span, orders = self.rate_range, get_args(Partition)
@@ -80,6 +81,7 @@ class Cluster:
                 f"{', '.join(DISTRIBUTIONS)} or a file of times",
                 self.work in DISTRIBUTIONS or isinstance(self.work, MeasuredTimes),
             ),
+            ("per", "message or row", self.per in ("message", "row")),
             ("shape", f"above {least_shape}", self.shape is None or self.shape > least_shape),
         ):
             if not holds:

@@ -35,13 +35,14 @@ def _run(
     reply: Floats,
     rows: int,
     until: int,
-) -> None:
-    """Go on to `rows` rows or iteration `until`. Messages in flight stay in flight."""
+    limit: float,
+) -> bool:
+    """Go on to `rows` rows or iteration `until`. True if the next event lies past `limit`."""
     m = len(clocks.rates)
     first, last = 0, m if worker.draws[0] == 0 else 0  # the workers that were just sent an x
     while True:
         for j in range(first, last):
-            clocks.start(j, worker.draws[j])
+            clocks.start(j, worker.draws[j], worker.next_rows(j) if clocks.per_row else 1)
             upcoming = j + 1 if j + 1 < last else clocks.due.winner()
             worker.fetch_next(upcoming)
             packet = server.packets[upcoming]  # with many workers, long out of cache
@@ -49,11 +50,15 @@ def _run(
                 prefetch_to_l2(packet, k)
             worker.work(j, server.x if synchronous else reply, server.packets[j])
         if server.totals[0] >= until or server.totals[1] >= rows:
-            return
+            return False
         first = 0 if synchronous else clocks.due.winner()
         last = m if synchronous else first + 1
+        due = clocks.now[0]
         for j in range(first, last):
-            clocks.wait_for(j)
+            due = max(due, clocks.due.time_of(j))
+        if due > limit:
+            return True
+        clocks.now[0] = due
         if synchronous:
             server.finish_round(clocks.now[0])
         else:
@@ -71,6 +76,8 @@ class SimulatedCluster:
         self._rates_key, self._redraws = stream_key(plan.seed, "rates"), 0
         self._mean_draws = mean_draws(plan.cluster, plan.workers)
         self._draw_rates()
+        self.simulated_time = 0.0
+        self.out_of_time = False  # the last `advance` ended at its time limit
 
     @property
     def progress(self) -> Totals:
@@ -80,11 +87,7 @@ class SimulatedCluster:
     def counts(self) -> Ints:
         return self._server.counts
 
-    @property
-    def simulated_time(self) -> float:
-        return float(self._clocks.now[0])
-
-    def advance(self, rows: int, seconds: float) -> Totals:
+    def advance(self, rows: int, seconds: float, time_limit: float) -> Totals:
         iteration, every = self.progress.iteration, self._plan.cluster.redraw_every
         until = iteration + self._slice
         if every:
@@ -93,7 +96,9 @@ class SimulatedCluster:
                 self._draw_rates()
             until = min(until, (self._redraws + 1) * every)
         state = (self._server, self._worker, self._clocks, self._plan.synchronous, self._reply)
-        _run(*state, rows, until)
+        self.out_of_time = _run(*state, rows, until, time_limit)
+        now = time_limit if self.out_of_time else float(self._clocks.now[0])
+        self.simulated_time = max(self.simulated_time, now)
         return self.progress
 
     def _draw_rates(self) -> None:

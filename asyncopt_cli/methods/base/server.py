@@ -76,12 +76,19 @@ class ParameterServer(Method):
         return settings.cluster.partition == "shared"
 
     def advance(self, epoch: float) -> None:
-        rows = math.ceil(epoch * self.problem.n - 1e-6)
+        rows = math.ceil(min(epoch * self.problem.n - 1e-6, 2**62))
         done = self.engine.progress
         while done.rows < rows and not self.team.stopped:
-            done = self.engine.advance(rows, self.team.deadline - time.perf_counter())
+            seconds = self.team.deadline - time.perf_counter()
+            done = self.engine.advance(rows, seconds, float(self.time_limit))
             self.iteration, self.epoch = done.iteration, done.rows / self.problem.n
             self.simulated_time = self.engine.simulated_time
+            if self.engine.out_of_time:
+                self.team.stop[0] = 1
+
+    def engine_counts(self) -> dict[str, float]:
+        done = self.engine.progress
+        return {"steps": done.steps, "sent": done.iteration * self.plan.d}
 
     def solution(self) -> Floats:
         return self.engine.solution()
