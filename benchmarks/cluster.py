@@ -17,8 +17,8 @@ from harness import medians, table, table_row
 
 from asyncopt_cli.data.load import load
 from asyncopt_cli.data.source import Source
-from asyncopt_cli.engines.cluster.launcher import oversubscribed
-from asyncopt_cli.engines.cluster.rank_group import Spare
+from asyncopt_cli.engines.cluster.mpi.launcher import oversubscribed
+from asyncopt_cli.engines.cluster.mpi.rank_group import IdleRanks
 from asyncopt_cli.engines.cluster.settings import Cluster
 from asyncopt_cli.engines.settings import Settings, Stop
 from asyncopt_cli.execution.run.loop import run
@@ -118,7 +118,7 @@ def memory(rows: int) -> None:
     print(f"\nPeak resident memory; generated rcv1-like, {rows} rows, {problem.nnz} nonzeros")
     table(["workers", "MB of rows per worker", "peak MB of the largest worker"])
     for workers in (1, 2, 4, 8):
-        Spare.dismiss()  # fresh ranks, which hold nothing of an earlier run
+        IdleRanks.end()  # fresh ranks, which hold nothing of an earlier run
         settings = Settings(cores=workers, engine="mpi")
         outcome = run(lookup("adsaga"), problem, settings, Stop(epochs=1), unknown)
         share, peak = 12 * problem.nnz / workers, outcome.details["worker_peak_bytes"]

@@ -7,8 +7,8 @@ tell. Without a launcher nothing is read here.
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
-from asyncopt_cli.engines.cluster.joining import join_launcher
-from asyncopt_cli.engines.cluster.launcher import may_join
+from asyncopt_cli.engines.cluster.mpi.joining import join_launcher
+from asyncopt_cli.engines.cluster.mpi.launcher import may_join
 from asyncopt_cli.errors import InputError
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ import sys
 
 import pytest
 
-from asyncopt_cli.engines.cluster import launcher
-from asyncopt_cli.engines.cluster.joining import join_launcher
-from asyncopt_cli.engines.cluster.rank_group import ON_ONE_MACHINE
+from asyncopt_cli.engines.cluster.mpi import launcher
+from asyncopt_cli.engines.cluster.mpi.joining import join_launcher
+from asyncopt_cli.engines.cluster.mpi.rank_group import ON_ONE_MACHINE
 from asyncopt_cli.errors import InputError
 from tests.cluster.runs import configured
 
@@ -80,7 +80,7 @@ def test_windows_is_refused_by_name_with_or_without_a_launcher(monkeypatch):
         with pytest.raises(InputError, match="does not run on Windows; use engine: simulated"):
             attempt()
     join_launcher(required=False)
-    assert "asyncopt_cli.engines.cluster.ranks" not in sys.modules
+    assert "asyncopt_cli.engines.cluster.mpi.ranks" not in sys.modules
 
 
 def test_the_simulator_runs_without_what_only_posix_has():

@@ -11,8 +11,8 @@ import pandas as pd
 import psutil
 import pytest
 
-from asyncopt_cli.engines.cluster.launcher import find_mpiexec
-from asyncopt_cli.engines.cluster.rank_group import ON_ONE_MACHINE
+from asyncopt_cli.engines.cluster.mpi.launcher import find_mpiexec
+from asyncopt_cli.engines.cluster.mpi.rank_group import ON_ONE_MACHINE
 from tests.cluster.runs import assert_gone
 
 pytest.importorskip("mpi4py")

@@ -14,9 +14,9 @@ import pytest
 
 from asyncopt_cli.data.load import load
 from asyncopt_cli.data.source import Source
-from asyncopt_cli.engines.cluster import launcher, mpi, orders
-from asyncopt_cli.engines.cluster import rank_group as group
-from asyncopt_cli.engines.cluster.arrivals import Arrivals
+from asyncopt_cli.engines.cluster.mpi import driver, launcher, orders
+from asyncopt_cli.engines.cluster.mpi import rank_group as group
+from asyncopt_cli.engines.cluster.mpi.arrivals import Arrivals
 from asyncopt_cli.engines.cluster.times_file import parse_times
 from asyncopt_cli.engines.settings import Settings, Stop
 from asyncopt_cli.errors import InputError, RunError
@@ -164,7 +164,7 @@ def test_ranks_that_share_their_core_with_busy_loops_are_disturbed(monkeypatch):
 
     Other load can only add to this. Whether an idle machine passes is for the benchmark.
     """
-    monkeypatch.setattr(mpi, "oversubscribed", lambda workers: workers > 1)
+    monkeypatch.setattr(driver, "oversubscribed", lambda workers: workers > 1)
     problem, core = small_problem(dense=True, n=40_000, d=600), psutil.Process().cpu_affinity()[:1]
     with started(problem, "vanilla", 1, "mpi", block=40_000) as solver, ExitStack() as undo:
         ranks = own_launcher().children(recursive=True)
@@ -177,9 +177,9 @@ def test_ranks_that_share_their_core_with_busy_loops_are_disturbed(monkeypatch):
         solver.advance(10)
         solver.solution()
         assert solver.disturbed() is True
-        monkeypatch.setattr(mpi, "oversubscribed", lambda workers: True)
+        monkeypatch.setattr(driver, "oversubscribed", lambda workers: True)
         assert solver.disturbed() is None
-    group.Spare.dismiss()  # these ranks are tied to one core
+    group.IdleRanks.end()  # these ranks are tied to one core
 
 
 def test_the_limit_on_seconds_ends_a_wait_for_a_worker():
@@ -219,14 +219,14 @@ def test_a_run_that_went_on_without_a_silent_worker_fails_and_names_it(monkeypat
     next(rank for rank in ranks if rank.environ().get("PMI_RANK") == "2").suspend()
     while solver.engine._silent_worker != 1 or solver.engine._silence < 1.1:
         solver.engine.advance(2**40, math.inf)
-    monkeypatch.setattr(orders, "PATIENCE", 0.5)
+    monkeypatch.setattr(orders, "TIMEOUT", 0.5)
     with pytest.raises(RunError, match=r"MPI rank 2 has sent nothing for .* the link to it"):
         solver.close()
     assert_gone(ranks)
 
 
 def launcher_script(folder, monkeypatch, script):
-    group.Spare.dismiss()
+    group.IdleRanks.end()
     (fake := folder / "mpiexec").write_text(f"#!/bin/sh\n{script}\n")
     fake.chmod(0o755)
     monkeypatch.setattr(group, "find_mpiexec", lambda: str(fake))

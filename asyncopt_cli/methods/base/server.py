@@ -14,8 +14,8 @@ from collections.abc import Mapping
 from typing import ClassVar, get_args
 
 from asyncopt_cli.arrays import Floats
-from asyncopt_cli.engines.cluster.launcher import given_ranks, require_ranks
-from asyncopt_cli.engines.cluster.mpi import MpiCluster
+from asyncopt_cli.engines.cluster.mpi.driver import MpiCluster
+from asyncopt_cli.engines.cluster.mpi.launcher import given_ranks, require_ranks
 from asyncopt_cli.engines.cluster.plan import Plan
 from asyncopt_cli.engines.cluster.protocol import Rule
 from asyncopt_cli.engines.cluster.settings import SIMULATED_ONLY, Cluster

@@ -10,17 +10,17 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from asyncopt_cli.engines.cluster.orders import Assignment, bound, work
+from asyncopt_cli.engines.cluster.mpi.orders import Assignment, bound, work
+from asyncopt_cli.engines.cluster.mpi.waiting import wait_until
 from asyncopt_cli.engines.cluster.protocol import LOST, SECONDS, TRAILER
 from asyncopt_cli.engines.cluster.speeds import slowdowns
-from asyncopt_cli.engines.cluster.waiting import wait_until
 
 SERVER = 0
 GO_ON, STOP = 0, 1  # the tags of the server's messages
 
 
 def serve_runs(world: MPI.Intracomm) -> None:
-    """Take part in one run after another, until the server dismisses this rank."""
+    """Take part in one run after another, until the server stops this rank."""
     status = MPI.Status()
     while True:
         wait_until(lambda: world.Iprobe(SERVER, status=status))

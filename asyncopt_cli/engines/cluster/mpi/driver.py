@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from asyncopt_cli.arrays import Floats
-from asyncopt_cli.engines.cluster import orders
-from asyncopt_cli.engines.cluster.arrivals import TICK
-from asyncopt_cli.engines.cluster.launcher import oversubscribed
+from asyncopt_cli.engines.cluster.mpi import orders
+from asyncopt_cli.engines.cluster.mpi.arrivals import TICK
+from asyncopt_cli.engines.cluster.mpi.launcher import oversubscribed
+from asyncopt_cli.engines.cluster.mpi.rank_group import IdleRanks
 from asyncopt_cli.engines.cluster.plan import Plan
 from asyncopt_cli.engines.cluster.protocol import Totals
-from asyncopt_cli.engines.cluster.rank_group import Spare
 from asyncopt_cli.engines.cluster.times_file import format_times
 from asyncopt_cli.engines.overlap import Histogram
 from asyncopt_cli.errors import RunError
@@ -22,7 +22,7 @@ from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.system.contention import TOLERATED
 
 _SLICE = 0.25  # seconds of work per order: the server notices between two that the driver is gone
-_MISSED = 1.0  # seconds: a run that went on for this long without a lost worker is not whole
+_TOLERATED_SILENCE = 1.0  # seconds; a run that went on for longer without a lost worker fails
 
 
 class MpiCluster:
@@ -38,13 +38,13 @@ class MpiCluster:
         self._unfinished = np.zeros(plan.workers)  # the age of each worker's message in flight
         self._silent_worker, self._silence = 0, 0.0
         self._tally = tally
-        self._in_step = True
+        self._connected = True
         order, lengths = plan.order(problem.labels), np.diff(problem.rows.indptr)
         partitions = [order[first:last] for first, last in plan.parts()]
         nonzeros = [int(lengths[rows].sum()) for rows in partitions]
-        self._group = Spare.take(plan.workers + 1)
+        self._group = IdleRanks.take(plan.workers + 1)
         with self._exchange():
-            orders.compile_ahead(method.rule(plan), problem, plan)  # while new ranks still start
+            orders.precompile(method.rule(plan), problem, plan)  # while new ranks still start
             self._group.send(orders.Assignment.of(method, plan, nonzeros).encode())
             for rows in partitions:
                 for part in orders.partition_arrays(problem, rows):
@@ -58,15 +58,15 @@ class MpiCluster:
         try:
             yield
         except BaseException:
-            self._in_step = False
+            self._connected = False
             self._group.end()
             raise
 
     def advance(self, rows: int, seconds: float, time_limit: float = math.inf) -> Totals:
         with self._exchange():
             self._group.send(orders.ORDER.pack(orders.ADVANCE, rows, min(seconds, _SLICE)))
-            *totals, worker, silence = orders.PROGRESS.unpack(self._group.receive(orders.PATIENCE))
-        news = self._silence < orders.PATIENCE <= silence
+            *totals, worker, silence = orders.PROGRESS.unpack(self._group.receive(orders.TIMEOUT))
+        news = self._silence < orders.TIMEOUT <= silence
         self.progress, self._silent_worker, self._silence = Totals(*totals), worker, silence
         if news:
             logging.getLogger("asyncopt").warning(
@@ -81,7 +81,7 @@ class MpiCluster:
         """Fetch x, and with it the counts, off the clock."""
         with self._exchange():
             self._group.send(orders.ORDER.pack(orders.REPORT, 0, 0.0))
-            x = np.frombuffer(self._group.receive(orders.PATIENCE)).copy()
+            x = np.frombuffer(self._group.receive(orders.TIMEOUT)).copy()
             self.counts[:] = np.frombuffer(self._group.receive(), np.int64)
             self._tally.words[:] = np.frombuffer(self._group.receive())
             (self._lost_share,) = np.frombuffer(self._group.receive()).tolist()
@@ -117,18 +117,18 @@ class MpiCluster:
 
     def close(self) -> None:
         """A rank that is lost only now takes nothing from the run, whose result is already in."""
-        if not self._in_step:
+        if not self._connected:
             return
         try:
             with self._exchange():
                 self._group.send(orders.ORDER.pack(orders.FINISH, 0, 0.0))
-                self._group.receive(orders.PATIENCE)
-                Spare.keep(self._group)
+                self._group.receive(orders.TIMEOUT)
+                IdleRanks.keep(self._group)
         except RunError:
-            if self._silence > _MISSED:
+            if self._silence > _TOLERATED_SILENCE:
                 raise RunError(
                     f"{self._silence_in_words()} and does not answer; "
                     "its machine or the link to it may be down"
                 ) from None
         finally:
-            self._in_step = False
+            self._connected = False

@@ -26,7 +26,7 @@ from asyncopt_cli.problem.rows import Rows, frozen
 ADVANCE, REPORT, FINISH = range(3)
 ORDER = struct.Struct("qqd")  # what to do; for ADVANCE, up to how many rows and for how long
 PROGRESS = struct.Struct("qqqqd")  # the answer: `Totals`, the most silent worker, and for how long
-PATIENCE = 30.0  # seconds after which a rank that owes an answer counts as hung
+TIMEOUT = 30.0  # seconds after which a rank that owes an answer counts as hung
 CHUNK = 2**22  # bytes of a partition that pass through the server at a time
 
 
@@ -111,7 +111,7 @@ def bound(function: Any, *example: Any) -> Any:
     return function.compile(tuple(map(typeof, example)))
 
 
-def compile_ahead(rule: Rule, problem: Problem, plan: Plan) -> None:
+def precompile(rule: Rule, problem: Problem, plan: Plan) -> None:
     """Fill the kernel cache, so that the ranks do not all compile the same code at once."""
     none, x = np.empty(0, np.int64), np.empty(0)
     indptr, labels, values, indices = map(frozen, partition_arrays(problem, none))

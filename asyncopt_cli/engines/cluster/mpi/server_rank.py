@@ -12,17 +12,17 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from asyncopt_cli.arrays import Floats
-from asyncopt_cli.engines.cluster import orders
-from asyncopt_cli.engines.cluster.arrivals import Arrivals
-from asyncopt_cli.engines.cluster.orders import Assignment, bound
+from asyncopt_cli.engines.cluster.mpi import orders
+from asyncopt_cli.engines.cluster.mpi.arrivals import Arrivals
+from asyncopt_cli.engines.cluster.mpi.orders import Assignment, bound
+from asyncopt_cli.engines.cluster.mpi.waiting import wait_until
+from asyncopt_cli.engines.cluster.mpi.worker_rank import GO_ON, STOP
 from asyncopt_cli.engines.cluster.protocol import LOST, SECONDS, new_server
-from asyncopt_cli.engines.cluster.waiting import wait_until
-from asyncopt_cli.engines.cluster.worker_rank import GO_ON, STOP
 from asyncopt_cli.engines.overlap import Overlap
 from asyncopt_cli.errors import RunError
 from asyncopt_cli.system.contention import thread_times
 
-_LAST_WORD = 5.0  # seconds in which the driver, who gives up first, can still report a lost worker
+_TIME_TO_REPORT = 5.0  # seconds for the driver, who gives up first, to report a lost worker
 
 
 class Run:
@@ -44,7 +44,7 @@ class Run:
         else:
             self._apply = bound(orders.answer, self._server, 0, self._server.x, 0.0)
 
-    def obey(self, driver: Connection) -> None:
+    def serve(self, driver: Connection) -> None:
         """Follow the driver's orders to the end of the run, or of the driver."""
         first = self._server.x.copy()
         for j in self._workers:
@@ -77,7 +77,7 @@ class Run:
         """End the run on the workers, and take their last packets off the wire."""
         stops = [self._world.Isend(b"", j + 1, STOP) for j in self._workers]
         pending = [*self._sends, *self._receives, *stops]
-        end = self._clock() + orders.PATIENCE + _LAST_WORD
+        end = self._clock() + orders.TIMEOUT + _TIME_TO_REPORT
         wait_until(lambda: MPI.Request.Testall(pending) or self._clock() > end)
         if not MPI.Request.Testall(pending):
             raise RunError("an MPI worker does not answer, so all ranks are ended")
@@ -123,7 +123,7 @@ def _queued_seconds() -> float:
     return times[1] if times else math.nan
 
 
-def _deal(world: MPI.Intracomm, driver: Connection, assignment: Assignment) -> Floats:
+def _send_partitions(world: MPI.Intracomm, driver: Connection, assignment: Assignment) -> Floats:
     """Pass each partition on to its worker, keeping none. Returns the workers' peak memory."""
     workers = range(assignment.plan.workers)
     for j in workers:
@@ -141,16 +141,16 @@ def _deal(world: MPI.Intracomm, driver: Connection, assignment: Assignment) -> F
 
 
 def serve_driver(world: MPI.Intracomm, driver: Connection) -> None:
-    """Serve one run after another until the driver hangs up, then dismiss the workers."""
+    """Serve one run after another until the driver hangs up, then stop the workers."""
     while True:
         try:
             assignment = Assignment.decode(driver.recv_bytes())
         except (EOFError, OSError):
             break
-        peaks = _deal(world, driver, assignment)
+        peaks = _send_partitions(world, driver, assignment)
         run = Run(world, assignment)
         driver.send_bytes(peaks.data)
-        run.obey(driver)
+        run.serve(driver)
         run.release()
         with contextlib.suppress(OSError):
             driver.send_bytes(b"")

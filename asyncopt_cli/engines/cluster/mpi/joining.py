@@ -2,7 +2,7 @@
 
 import sys
 
-from asyncopt_cli.engines.cluster import launcher
+from asyncopt_cli.engines.cluster.mpi import launcher
 from asyncopt_cli.errors import InputError
 
 
@@ -15,7 +15,7 @@ def join_launcher(required: bool = True) -> None:
         return
     try:
         launcher.require_mpi()
-        from asyncopt_cli.engines.cluster.ranks import serve_command
+        from asyncopt_cli.engines.cluster.mpi.ranks import serve_command
 
         status = serve_command(launcher.launched_size())
     except InputError:

@@ -19,7 +19,7 @@ from typing import ClassVar, NoReturn
 
 import psutil
 
-from asyncopt_cli.engines.cluster.launcher import find_mpiexec, given_ranks, leave_launcher
+from asyncopt_cli.engines.cluster.mpi.launcher import find_mpiexec, given_ranks, leave_launcher
 from asyncopt_cli.errors import RunError
 from asyncopt_cli.system.paths import PACKAGE
 
@@ -57,13 +57,13 @@ class RankGroup:
         except OSError:
             self._fail()
 
-    def receive(self, patience: float = math.inf) -> bytes:
+    def receive(self, timeout: float = math.inf) -> bytes:
         with contextlib.suppress(EOFError, OSError):
             # Ranks may outlive their launcher, but then nothing would notice the death of one.
-            while patience > 0 and not self._launcher_ended():
+            while timeout > 0 and not self._launcher_ended():
                 if self._server.poll(_POLL):
                     return self._server.recv_bytes()
-                patience -= _POLL
+                timeout -= _POLL
         self._fail()
 
     def end(self, grace: float = _GRACE) -> None:
@@ -72,12 +72,12 @@ class RankGroup:
     def _launcher_ended(self) -> bool:
         return False
 
-    def _last_words(self) -> str:
+    def _last_error(self) -> str:
         return "see the launcher's output"
 
     def _fail(self) -> NoReturn:
         self.end(grace=0.5)
-        raise RunError(f"an MPI rank died or stopped answering: {self._last_words()}") from None
+        raise RunError(f"an MPI rank died or stopped answering: {self._last_error()}") from None
 
 
 class OwnRankGroup(RankGroup):
@@ -107,7 +107,7 @@ class OwnRankGroup(RankGroup):
                 self._stop(0.0)
                 raise
         self._stop(0.0)
-        raise RunError(f"mpiexec could not start {size} ranks: {self._last_words()}")
+        raise RunError(f"mpiexec could not start {size} ranks: {self._last_error()}")
 
     def _launch(self, size: int, address: str) -> None:
         environment = ON_ONE_MACHINE | leave_launcher(dict(os.environ))
@@ -150,7 +150,7 @@ class OwnRankGroup(RankGroup):
     def _launcher_ended(self) -> bool:
         return self._launcher.poll() is not None
 
-    def _last_words(self) -> str:
+    def _last_error(self) -> str:
         lines = [line.strip() for line in self._output.splitlines() if line.strip(" =")]
         # Once a rank has died, the launcher ends the rest with these signals, and reports that too.
         lines = [line for line in lines if not re.search("with (Interrupt|Quit)$", line)] or lines
@@ -158,7 +158,7 @@ class OwnRankGroup(RankGroup):
         return errors[-1] if errors else "it left no message, so it was probably killed"
 
 
-class Spare:
+class IdleRanks:
     """The group that the last run left idle."""
 
     _lock = threading.Lock()
@@ -178,7 +178,7 @@ class Spare:
         if group:
             group.end()
         if not (ranks := given_ranks()):
-            # Another program's leftovers can spoil a start: see `ranks._unname_shared_memory`.
+            # Another program's leftovers can spoil a start: see `ranks._unlink_shared_memory`.
             with contextlib.suppress(RunError):
                 return OwnRankGroup(size)
             return OwnRankGroup(size)
@@ -189,16 +189,16 @@ class Spare:
 
     @classmethod
     def keep(cls, group: RankGroup) -> None:
-        cls.dismiss()
+        cls.end()
         with cls._lock:
             cls._group = group
             if isinstance(group, OwnRankGroup):
-                cls._timer = threading.Timer(_IDLE, cls.dismiss)
+                cls._timer = threading.Timer(_IDLE, cls.end)
                 cls._timer.daemon = True
                 cls._timer.start()
 
     @classmethod
-    def dismiss(cls) -> None:
+    def end(cls) -> None:
         with cls._lock:
             group, cls._group = cls._group, None
             if cls._timer:
@@ -207,4 +207,4 @@ class Spare:
                 group.end()
 
 
-atexit.register(Spare.dismiss)
+atexit.register(IdleRanks.end)

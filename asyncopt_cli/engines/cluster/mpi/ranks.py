@@ -1,6 +1,6 @@
 """Where an MPI rank begins: rank 0 becomes the server, and the others its workers.
 
-`python -m asyncopt_cli.engines.cluster.ranks SOCKET` serves a driver that started the ranks.
+`python -m asyncopt_cli.engines.cluster.mpi.ranks SOCKET` serves a driver that started the ranks.
 """
 
 import collections
@@ -18,7 +18,7 @@ from multiprocessing.connection import Connection
 import mpi4py
 import psutil
 
-from asyncopt_cli.engines.cluster.launcher import HANDOVER, Ranks, leave_launcher
+from asyncopt_cli.engines.cluster.mpi.launcher import RANKS_VARIABLE, Ranks, leave_launcher
 from asyncopt_cli.errors import InputError, RunError
 from asyncopt_cli.system.machine import usable_cores
 
@@ -32,7 +32,7 @@ _SIGNAL_DELAY = 2.0
 
 
 @contextlib.contextmanager
-def _all_or_none() -> Iterator[None]:
+def _abort_on_error() -> Iterator[None]:
     """An error in one rank ends them all, or the others would wait for it for ever."""
     try:
         yield
@@ -45,7 +45,7 @@ def _all_or_none() -> Iterator[None]:
         MPI.COMM_WORLD.Abort(1)
 
 
-def _unname_shared_memory() -> None:
+def _unlink_shared_memory() -> None:
     """Unlink MPICH's shared segment, which every rank has mapped by now and keeps.
 
     Killed ranks would leave it behind. It is named after the launcher's process number, so the
@@ -60,8 +60,8 @@ def _unname_shared_memory() -> None:
 
 
 def _serve(channel: socket.socket | None) -> None:
-    from asyncopt_cli.engines.cluster.server_rank import serve_driver
-    from asyncopt_cli.engines.cluster.worker_rank import serve_runs
+    from asyncopt_cli.engines.cluster.mpi.server_rank import serve_driver
+    from asyncopt_cli.engines.cluster.mpi.worker_rank import serve_runs
 
     if channel:
         with Connection(channel.detach()) as driver:
@@ -70,7 +70,7 @@ def _serve(channel: socket.socket | None) -> None:
         serve_runs(MPI.COMM_WORLD)
 
 
-def _uncrowded(places: list[tuple[str, int]]) -> int:
+def _with_own_core(places: list[tuple[str, int]]) -> int:
     """How many of the first ranks have a core each, given their CPUs and usable cores."""
     taken: collections.Counter[str] = collections.Counter()
     for rank, (cpus, cores) in enumerate(places):
@@ -84,8 +84,8 @@ def _start_driver(ranks: Ranks) -> "subprocess.Popen[bytes]":
     """Run this command again, out of reach of what the launcher does to its ranks."""
     driver = subprocess.Popen(
         [sys.executable, *sys.orig_argv[1:]],
-        env=leave_launcher(dict(os.environ)) | {HANDOVER: " ".join(map(str, ranks))},
-        pass_fds=(ranks.channel, ranks.lifeline),
+        env=leave_launcher(dict(os.environ)) | {RANKS_VARIABLE: " ".join(map(str, ranks))},
+        pass_fds=(ranks.channel, ranks.server_pipe),
         start_new_session=True,
     )
 
@@ -110,23 +110,23 @@ def serve_command(launched: int) -> int | None:
             f"a launcher started {launched} processes, but MPI joined {world.size} of them; use "
             "the mpiexec of the MPI library that mpi4py loads, or srun --mpi=pmi2"
         )
-    _unname_shared_memory()
+    _unlink_shared_memory()
     cpus = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
     everyone = world.allgather((sys.argv[1:], f"{socket.gethostname()} {cpus}", usable_cores()))
     if any(command != sys.argv[1:] for command, _, _ in everyone):
         return None
     for ending in (signal.SIGTERM, signal.SIGQUIT):  # some launchers report exit statuses alone
         signal.signal(ending, lambda *_: os._exit(1))
-    with _all_or_none():
+    with _abort_on_error():
         if world.rank:
             signal.signal(signal.SIGINT, signal.SIG_IGN)
             _serve(None)
             return 0
         ours, theirs = socket.socketpair()
-        lifeline, _ = os.pipe()  # the other end stays open for as long as this rank lives
+        server_pipe, _ = os.pipe()  # the other end stays open for as long as this rank lives
         with theirs:
-            uncrowded = _uncrowded([(cpus, cores) for _, cpus, cores in everyone])
-            driver = _start_driver(Ranks(theirs.fileno(), lifeline, world.size, uncrowded))
+            with_own_core = _with_own_core([(cpus, cores) for _, cpus, cores in everyone])
+            driver = _start_driver(Ranks(theirs.fileno(), server_pipe, world.size, with_own_core))
         _serve(ours)
     status = driver.wait()
     return status if status >= 0 else 128 - status
@@ -134,8 +134,8 @@ def serve_command(launched: int) -> int | None:
 
 def _serve_socket(address: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    with _all_or_none():
-        _unname_shared_memory()
+    with _abort_on_error():
+        _unlink_shared_memory()
         channel = None
         if MPI.COMM_WORLD.rank == 0:
             if MPI.COMM_WORLD.size == 1:

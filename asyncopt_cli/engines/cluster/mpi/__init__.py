@@ -1,0 +1,1 @@
+"""`engine: mpi`: the same server and workers, as real processes."""
