@@ -2,9 +2,10 @@
 
 numba's own cache misses edits to a helper in another module, and two processes that compile
 different signatures at once can swap their entries. This one keeps a file per signature, named by
-a hash of all the source that went into it.
+a hash of all the source that went into it, a user's helper files included.
 """
 
+import contextlib
 import functools
 import hashlib
 import logging
@@ -48,6 +49,10 @@ def _warn_uncached(folder: Path, cause: str | None) -> None:
     )
 
 
+def _arguments(signature: Any) -> tuple[Any, ...]:
+    return tuple(getattr(signature, "args", signature))
+
+
 class KernelCache(caching.NullCache):  # type: ignore[misc]
     """Stands in for a dispatcher's cache. An entry that cannot be read or written is compiled."""
 
@@ -58,7 +63,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
 
     def _path(self, signature: Any, codegen: Any) -> Path | None:
         # The name of a compiled class holds the hash of its own source: see `jit.compiled`.
-        arguments = str(tuple(getattr(signature, "args", signature)))
+        arguments = str(_arguments(signature))
         if UNSAVED in arguments or not module_file(self._module):
             return None
         toolchain = (
@@ -73,11 +78,15 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         path = self._path(signature, context.codegen())
         payload = read_sealed(path) if path else None
-        if payload is None:
-            _announce_compiling()
-            return None
-        rtsys.initialize(context)  # numba refreshes all its registries here, which takes 0.5 s
-        return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+        if payload is not None:
+            with contextlib.suppress(Exception):
+                rtsys.initialize(context)  # numba refreshes all its registries here, in 0.5 s
+                result = compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+                # Classes are stored by name, and two users' helpers may share one.
+                if result.signature.args == _arguments(signature):
+                    return result
+        _announce_compiling()
+        return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         path = self._path(signature, result.codegen)

@@ -11,7 +11,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from asyncopt_cli.lowlevel.sources import files_behind, read_source
+from asyncopt_cli.lowlevel.imports import is_ours
+from asyncopt_cli.lowlevel.sources import own_source, sources_behind
 from asyncopt_cli.system.paths import PACKAGE
 
 # These decide no number. The data is hashed by its content, and the machine by its name.
@@ -68,14 +69,16 @@ def hashed(parts: Iterable[str]) -> str:
 
 
 def files_hash(files: Iterable[Path]) -> str:
-    return hashed(
-        sorted(
-            _text_hash(read_source(f).text, f.name == "settings.py" and f.is_relative_to(PACKAGE))
-            for f in files
-        )
-    )
+    return hashed(sorted(_text_hash(own_source("", f).text, False) for f in files))
 
 
 def modules_hash(*modules: str) -> str:
     """Hash these imported modules, with what they import from this package."""
-    return files_hash(files_behind(modules, lambda f: any(map(f.is_relative_to, _NO_BEARING))))
+    sources = {each for module in modules for each in sources_behind(module)}
+    return hashed(
+        sorted(
+            _text_hash(each.text, each.path.name == "settings.py" and is_ours(each.module))
+            for each in sources
+            if not any(map(each.path.is_relative_to, _NO_BEARING))
+        )
+    )

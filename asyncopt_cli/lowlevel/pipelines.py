@@ -2,19 +2,24 @@
 
 numba optimises every function three times and makes machine code of it, and then does all that
 again in each caller that inlines it. Here a kernel and its helpers are optimised once, together.
+That builds on numba's internals. Where a release has changed them, its stock compiler takes over.
 """
 
 import gc
+import logging
 from typing import Any, ClassVar
 
 from llvmlite import binding, ir
-from numba.core import cgutils, codegen, compiler
+from numba.core import cgutils, codegen, compiler, errors
 
 _ENVIRONMENT = "_ZN08NumbaEnv"  # begins the name of a global that points to a function's constants
 _WRAPPER = "_ZN7cpython"  # begins the name of the function that unpacks a call from Python
 
+_StockLibrary: Any = getattr(codegen, "JITCodeLibrary", object)
+_REPLACED = ("_optimize_functions", "_optimize_final_module", "_finalize_final_module")
 
-class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+
+class _Library(_StockLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -56,17 +61,34 @@ class _KernelLibrary(_Library):
 
 class _Pipeline(compiler.Compiler):  # type: ignore[misc]
     library: ClassVar[type[_Library]]
+    fits = all(hasattr(_StockLibrary, name) for name in _REPLACED)  # this release of numba
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._stock = lambda: compiler.Compiler(*args, **kwargs)
 
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.library.enable_object_caching()
         collecting = gc.isenabled()
         gc.disable()  # compiling makes millions of objects, and few of them are garbage
         try:
-            return super().compile_extra(function)
+            return self._lean(function) if self.fits else super().compile_extra(function)
         finally:
             if collecting:
                 gc.enable()
+
+    def _lean(self, function: Any) -> Any:
+        try:
+            self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.enable_object_caching()
+            return super().compile_extra(function)
+        except errors.TypingError:
+            raise
+        except Exception as error:
+            cause = repr(error)
+        result = self._stock().compile_extra(function)  # raises if the function was at fault
+        _Pipeline.fits = False
+        logging.getLogger("asyncopt").debug("Using numba's stock compiler, after %s", cause)
+        return result
 
 
 class HelperPipeline(_Pipeline):
