@@ -1,6 +1,7 @@
-"""The names that a method of one's own is written against.
+"""The names that a method or an objective of one's own is written against.
 
-See docs/new-method.md for shared memory, and docs/server-method.md for a parameter server.
+See docs/new-method.md for shared memory, docs/server-method.md for a parameter server, and
+docs/objectives.md for what they minimise.
 """
 
 from asyncopt_cli.engines.cluster.plan import Plan, Prox
@@ -12,6 +13,7 @@ from asyncopt_cli.lowlevel.slots import Slots
 from asyncopt_cli.methods.base.lockfree import D, LockFree, X
 from asyncopt_cli.methods.base.method import Method, Option
 from asyncopt_cli.methods.base.server import ParameterServer, ServerSgd, descend
+from asyncopt_cli.objectives.objective import Objective
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.rows import Row
 
@@ -22,6 +24,7 @@ __all__ = [
     "LockFree",
     "Message",
     "Method",
+    "Objective",
     "Option",
     "ParameterServer",
     "Plan",

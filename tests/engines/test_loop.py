@@ -102,11 +102,11 @@ def test_compiling_and_measuring_stay_off_the_clock(monkeypatch):
     monkeypatch.setattr("numba.core.event.timer", lambda: now[0])
     monkeypatch.setattr(Problem, "objective", lasting("objective", Problem.objective))
     monkeypatch.setattr(Descent, "solution", lasting("solution", Descent.solution))
-    for name in ("held_out", "handoff_ns"):
+    for name in ("measured", "handoff_ns"):
         monkeypatch.setattr(loop, name, lasting(name, getattr(loop, name)))
     listener = lasting("listener", lambda _: None)
     outcome = run(Compiling, problem, Settings(), Stop(epochs=3), optimum, listener)
-    assert set(slow) == {"compiling", "objective", "solution", "held_out", "handoff_ns", "listener"}
+    assert set(slow) == {"compiling", "objective", "solution", "measured", "handoff_ns", "listener"}
     assert [row.seconds for row in outcome.trace] == [0, 1, 2, 3]
 
 

@@ -32,7 +32,7 @@ def test_dask_not_installed(project, monkeypatch):
     monkeypatch.delitem(sys.modules, EXECUTOR, raising=False)
     project.spec()
     result = project("sweep", "spec.yaml", "--scheduler", "tcp://127.0.0.1:0", status=2)
-    assert "pip install 'asyncopt[dask]'" in result.stderr
+    assert "pip install '.[dask]'" in result.stderr
 
 
 def test_timed_runs_go_to_one_kind_of_machine():

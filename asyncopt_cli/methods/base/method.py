@@ -26,6 +26,7 @@ from asyncopt_cli.problem.spec import LossName, PenaltyName
 from asyncopt_cli.spelling import hint
 
 EVERY_LOSS: tuple[LossName, ...] = get_args(LossName)
+GUESSED_STEP = 0.01  # `auto` on a model that is not linear, whose smoothness is not known
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,7 @@ class Method(ABC):
     sampling: ClassVar[tuple[Sampling, ...]] = ("uniform",)  # likewise
     serial: ClassVar[bool] = False
     on_server: ClassVar[bool] = False  # its workers send messages to a parameter server
+    any_model: ClassVar[bool] = False  # it needs only gradients, so the model need not be linear
     extra_threads: ClassVar[int] = 0  # beside the `cores` workers, such as a master
     needs_l2: ClassVar[bool] = False
     exact: ClassVar[bool] = True  # False where a constant step stalls at a noise floor
@@ -191,9 +193,25 @@ class Method(ABC):
         cls._checked_options(settings.options)
 
     @classmethod
-    def resolve(cls, problem: Problem, settings: Settings) -> Settings:
+    def check_model(cls, settings: Settings, model: str) -> None:
+        """What `check` does, for a model that is not linear."""
+        if not cls.any_model:
+            raise InputError(f"{cls.name} needs a linear model, not {model}", key="name")
+        if settings.step_size == "theory":
+            raise InputError(
+                f"step_size: theory needs a linear model; give {model} a number", key="step_size"
+            )
+        cls.check(settings, cls.losses[0], "none")
+
+    @classmethod
+    def resolve(cls, problem: Any, settings: Settings) -> Settings:
         """The settings, checked, with every option present and a number as the step."""
-        cls.check(settings, problem.loss, problem.penalty.kind)
+        if isinstance(problem, Problem):
+            cls.check(settings, problem.loss, problem.penalty.kind)
+        else:
+            cls.check_model(settings, problem.name)
+            if settings.step_size == "auto":
+                settings = dataclasses.replace(settings, step_size=GUESSED_STEP)
         if problem.l2 == 0 and (cls.needs_l2 or settings.step_size == "theory"):
             who = cls.name if cls.needs_l2 else "step_size: theory"
             raise InputError(f"{who} needs a strongly convex problem: set l2 above 0")

@@ -36,7 +36,9 @@ try:
     import dask.config
     import distributed
 except ImportError:
-    raise InputError("--scheduler needs Dask: pip install 'asyncopt[dask]'") from None
+    raise InputError(
+        "--scheduler needs Dask: pip install '.[dask]' in asyncopt's source folder"
+    ) from None
 
 log = logging.getLogger("asyncopt")
 

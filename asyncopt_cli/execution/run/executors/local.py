@@ -13,16 +13,16 @@ from asyncopt_cli.execution.run.cores_lock import using_cores
 from asyncopt_cli.execution.run.pauses import warn_of_close_checkpoints
 from asyncopt_cli.execution.run.problems import Solved
 from asyncopt_cli.methods.base.method import Method
-from asyncopt_cli.problem.problem import Problem
+from asyncopt_cli.objectives.posed import AnyProblem, problem_name
 
 Done: TypeAlias = tuple[Job, Outcome, Host]
 
 
 def require_room(
-    method: type[Method], problem: Problem, request: RunRequest, copies: int = 1
+    method: type[Method], problem: AnyProblem, request: RunRequest, copies: int = 1
 ) -> None:
     """Refuse a run that this machine's memory cannot hold."""
-    what = f"{method.name} on {problem.dataset.name} with cores: {request.settings.cores}"
+    what = f"{method.name} on {problem_name(problem)} with cores: {request.settings.cores}"
     fix = "use fewer cores, or a part of the data with `rows`"
     if copies > 1:
         what, fix = f"{what}, {copies} at a time,", "lower --jobs"
@@ -44,14 +44,20 @@ def perform(
 
     with using_cores(exclusive=request.timed):
         outcome = loop.run(
-            method, solved.problem, request.settings, request.stop, solved.optimum, hopeless
+            method,
+            solved.problem,
+            request.settings,
+            request.stop,
+            solved.optimum,
+            hopeless,
+            getattr(request, "gradient_norm", False),
         )
     if not request.keep_solution:
         outcome.x = None
     return outcome
 
 
-def hungriest(jobs: Sequence[Job], problem: Problem) -> Job:
+def hungriest(jobs: Sequence[Job], problem: AnyProblem) -> Job:
     return max(jobs, key=lambda job: job.cell.method.memory_needed(problem, job.request.settings))
 
 
@@ -65,7 +71,7 @@ class Executor:
     def __exit__(self, *error: object) -> None:
         """Stop whatever this executor started."""
 
-    def admit(self, jobs: Sequence[Job], problem: Problem) -> None:
+    def admit(self, jobs: Sequence[Job], problem: AnyProblem) -> None:
         """Refuse beforehand what cannot be done."""
         job = hungriest(jobs, problem)
         require_room(job.cell.method, problem, job.request)

@@ -38,7 +38,7 @@ from asyncopt_cli.execution.run.executors.local import (
 )
 from asyncopt_cli.execution.run.executors.portable import PortableMethod, pack, unpack
 from asyncopt_cli.execution.run.problems import Posed, Solved
-from asyncopt_cli.problem.problem import Problem
+from asyncopt_cli.objectives.posed import AnyProblem, problem_name
 from asyncopt_cli.system.posix import deaf_children
 
 _GRACE = 1.0  # seconds for a worker to hand in an interrupted run
@@ -53,7 +53,7 @@ class _Recipe(NamedTuple):
     It may hold data from memory, so it goes to the workers once, as a file, and not with each run.
     """
 
-    source: Source
+    source: Source | None
     posed: Posed
 
 
@@ -61,9 +61,11 @@ class _Recipe(NamedTuple):
 def _rebuilt(file: Path) -> Solved:
     recipe: _Recipe = pickle.loads(file.read_bytes())
     with using_cores(exclusive=False):
-        solved = recipe.posed.on(data := load(recipe.source))
+        solved = recipe.posed.on(recipe.source and load(recipe.source))
         if solved.problem.fingerprint != recipe.posed.fingerprint:
-            raise InputError(f"{data.name} changed meanwhile; run the command again")
+            raise InputError(
+                f"{problem_name(solved.problem)} changed meanwhile; run the command again"
+            )
         return solved
 
 
@@ -130,7 +132,7 @@ class PoolExecutor(Executor):
         self._pool.shutdown(cancel_futures=True)
         shutil.rmtree(self._recipes, ignore_errors=True)
 
-    def admit(self, jobs: Sequence[Job], problem: Problem) -> None:
+    def admit(self, jobs: Sequence[Job], problem: AnyProblem) -> None:
         super().admit(jobs, problem)
         if untimed := [job for job in jobs if not job.request.timed]:
             job = hungriest(untimed, problem)
@@ -146,7 +148,7 @@ class PoolExecutor(Executor):
             ) from None
         yield from super().execute([job for job in jobs if job.request.timed], solved, observer)
 
-    def _recipe(self, source: Source, solved: Solved) -> Path:
+    def _recipe(self, source: Source | None, solved: Solved) -> Path:
         file = self._recipes / solved.problem.fingerprint
         if not file.exists():
             for earlier in self._recipes.iterdir():

@@ -1,0 +1,1 @@
+"""What is minimised where the model is not linear: the contract, and the built-in models."""
