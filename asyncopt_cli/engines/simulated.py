@@ -5,6 +5,8 @@ reads in between sees half of that update, as it can on real hardware. The loop 
 any two events and go on as if it had not, so a checkpoint leaves the updates in flight.
 """
 
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -61,8 +63,15 @@ def _reschedule(times: Floats, heap: Ints, time: float) -> None:
 
 @kernel
 def _simulate(
-    work: Workload, timing: Timing, cores: Cores, until: Until, stop: Ints, tally: Histogram
-) -> None:
+    work: Workload,
+    timing: Timing,
+    cores: Cores,
+    until: Until,
+    horizon: float,
+    stop: Ints,
+    tally: Histogram,
+) -> bool:
+    """Returns True if it was cut short, because its next event lies beyond the horizon."""
     times, heap, totals, queue = cores.times, cores.heap, cores.totals, cores.queue
     if times[0] == np.inf:  # all cores leave a barrier, staggered, which is already in heap order
         p = len(cores.counts)
@@ -77,14 +86,16 @@ def _simulate(
         now, core = times[0], heap[0]
         state, values = cores.counts[core], cores.values[core]
         event, memory = state[_EVENT], work.memory.seen_by(core, now)
+        if event == START and totals[_STARTED] >= until.limit:
+            if not until.barrier:
+                break
+            work.folds.end(core)
+            _reschedule(times, heap, np.inf)
+            continue
+        if now > horizon:
+            return True
         if event == START:
             ticket = totals[_STARTED]
-            if ticket >= until.limit:
-                if not until.barrier:
-                    break
-                work.folds.end(core)
-                _reschedule(times, heap, np.inf)
-                continue
             queue[(ticket + AHEAD) % QUEUE] = work.order.pick(ticket + AHEAD)
             fetch_ahead(work, memory, queue, ticket)
             row = work.rows.row(queue[ticket % QUEUE])
@@ -114,11 +125,18 @@ def _simulate(
         else:
             state[_EVENT] = event + 1
             _reschedule(times, heap, now + timing.wait(event + 1, state[_TICKET], values[_LENGTH]))
+    return False
 
 
 class Simulator:
-    def __init__(self, clock: Clock, team: Team, overlap: Overlap) -> None:
-        self._timing, self._team, self._tally = clock.timing, team, overlap.tally()
+    """Work that meets `time_limit` calls `at_limit`, and goes on if that has moved the limit."""
+
+    def __init__(
+        self, clock: Clock, team: Team, overlap: Overlap, at_limit: Callable[[], None]
+    ) -> None:
+        self.clock, self._team, self._tally = clock, team, overlap.tally()
+        self.time_limit, self._at_limit = math.inf, at_limit
+        self._counted = _FINISHED
         p = len(clock.timing.slowness)
         self._totals = np.zeros(4, np.int64)
         self._cores = Cores(
@@ -140,18 +158,23 @@ class Simulator:
     def finished(self) -> int:
         return int(self._totals[_FINISHED])
 
+    @property
+    def made(self) -> int:
+        """The updates so far, as the latest `run` counts them."""
+        return int(self._totals[self._counted])
+
     def run(self, work: Workload, start: int, count: int, then: int | None) -> int:
         """Make up to `count` updates, from number `start` on. Returns how many were made.
 
         The next barrier comes `then` updates later. Where that is not known, no core may run
         ahead, so an update counts as made once it has started.
         """
-        end = start + count
+        end, self._counted = start + count, _STARTED if then is None else _FINISHED
         if then is None:
             self._run(work, Until(self._totals, ENDLESS, end, False))
-            return min(int(self._totals[_STARTED]), end) - start
+            return min(self.made, end) - start
         self._run(work, Until(self._totals, end if then else ENDLESS, end + then, True))
-        return max(self.finished - start, 0)
+        return max(self.made - start, 0)
 
     def run_until(self, work: Workload, gauge: Ints, goal: int) -> None:
         """Make updates until they have raised `gauge[0]` to `goal`."""
@@ -161,6 +184,22 @@ class Simulator:
         """A barrier: let the updates in flight finish, and start no more."""
         self._run(work, Until(self._totals, ENDLESS, 0, True))
 
+    def make_pass(self) -> None:
+        """Let the time of a pass over the data go by, at a barrier."""
+        while not self.clock.pass_ends_by(self.time_limit):
+            self._at_limit()
+        self.clock.charge_pass()
+
     def _run(self, work: Workload, until: Until) -> None:
-        arguments = work, self._timing, self._cores, until, self._team.stop, self._tally
-        self._team.run(lambda _: _simulate(*arguments), 1)
+        clock, team = self.clock, self._team
+
+        def simulate(_: int) -> bool:
+            horizon = clock.horizon(self.time_limit)
+            return _simulate(
+                work, clock.timing, self._cores, until, horizon, team.stop, self._tally
+            )
+
+        while team.run(simulate, 1)[0]:
+            self._at_limit()
+            if team.stopped:
+                return

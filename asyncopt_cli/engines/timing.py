@@ -12,6 +12,7 @@ from asyncopt_cli.problem.problem import Problem
 
 OVERHEAD = 16  # ticks that an update takes beside one per entry read and one per entry written
 START, READ, FIRST_PART, SECOND_PART = range(4)  # the events of an update
+_ROUNDING = 1e-12  # of a time limit: an event this close to it is at it
 
 
 @compiled
@@ -62,16 +63,31 @@ class Clock:
         self._unit = OVERHEAD + 2 * problem.nnz / problem.n
         self._shares = np.diff(problem.n * np.arange(p + 1) // p)
         self._chance = np.random.default_rng(stream_key(settings.seed, "passes"))
-        self._passes = 0.0
+        self._passes, self._next_pass = 0.0, self._draw_pass()
 
-    def charge_pass(self) -> None:
+    def _draw_pass(self) -> float:
         """As on threads, the cores share the rows evenly, and all wait for the last to finish.
 
         A row costs as much as an update. Jitter evens out over a share, but stalls are drawn.
         """
         timing = self.timing
         stalls = self._chance.binomial(self._shares, timing.straggle) * timing.straggle_factor
-        self._passes += float(((self._shares + stalls) * timing.slowness).max())
+        return float(((self._shares + stalls) * timing.slowness).max())
+
+    def charge_pass(self) -> None:
+        self._passes += self._next_pass
+        self._next_pass = self._draw_pass()
+
+    def pass_ends_by(self, limit: float) -> bool:
+        """Whether a pass that began now would have ended at this time."""
+        return self.now + self._next_pass <= limit * (1 + _ROUNDING)
+
+    def horizon(self, limit: float) -> float:
+        """The last tick that is not after this time, if no pass comes first."""
+        return (limit * (1 + _ROUNDING) - self._passes) * self._unit
+
+    def reached(self, limit: float) -> bool:
+        return self.now >= limit * (1 - _ROUNDING)
 
     @property
     def now(self) -> float:

@@ -1,5 +1,7 @@
 """Looking at a simulated run must not change it."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -138,6 +140,44 @@ def test_a_method_of_ones_own_never_finds_an_update_half_made():
     assert len(solver.errors) == 2
     assert max(solver.errors) < 1e-15
     assert solver.overlap.mean > 37, "the pieces between were no barriers"
+
+
+@pytest.mark.parametrize("way", ["dict", "list", "object", "explicit"])
+def test_a_barrier_is_the_same_however_it_is_written(way, caplog):
+    class Holding(OwnSaga):
+        explicit_barriers = way == "explicit"
+
+        def prepare(self):
+            update = super().prepare()
+            self.state = {"calls": 0, "memory": self.memory, "lists": [0, [self.memory]]}
+            self.box, self.constant = SimpleNamespace(memory=self.memory), {"one": np.ones(1)}
+            self.copies = []
+            return update
+
+        def advance(self, epoch):
+            while due := self.updates_until(epoch):
+                self.update(min(due, 50 - self.iteration % 50))
+                self.state["calls"] += self.constant["one"][0]  # neither is the workers' array
+                if way == "explicit":
+                    assert len(self.slots)
+                if self.iteration % (5 * N):
+                    continue
+                if way == "explicit":
+                    self.barrier()
+                if way == "list":
+                    self.copies.append(self.state["lists"][1][0].copy())
+                else:
+                    held = self.state["memory"] if way == "dict" else self.box.memory
+                    self.copies.append(held.copy())
+
+    direct, held = (
+        advanced(method, small_problem(), 10, engine="simulated", cores=40)
+        for method in (OwnSaga, Holding)
+    )
+    np.testing.assert_array_equal(held.solution(), direct.solution())
+    np.testing.assert_array_equal(held.copies[-1], direct.memory)
+    assert held.state["calls"] == 10 * N / 50
+    assert ("inside self.box" in caplog.text) == (way == "object")
 
 
 def test_a_delay_beyond_n_follows_its_twin():

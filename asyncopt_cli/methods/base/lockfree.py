@@ -15,16 +15,15 @@ from asyncopt_cli.engines.phases import NEAR, Phases, Workload
 from asyncopt_cli.engines.settings import Engine, Settings, Writes, worker_count
 from asyncopt_cli.engines.simulated import Simulator
 from asyncopt_cli.engines.threads import Threads
-from asyncopt_cli.engines.timing import Clock
 from asyncopt_cli.lowlevel.team import Team
-from asyncopt_cli.methods.base.barriers import Watched
+from asyncopt_cli.methods.base.pausable import Pausable
 from asyncopt_cli.problem.curvature import largest_curvature
 from asyncopt_cli.problem.problem import Problem
 
 X, D = 0, 2  # the fields of a slot that hold the iterate and D; 1 and 3 are the method's own
 
 
-class LockFree(Watched):
+class LockFree(Pausable):
     engines: ClassVar[tuple[Engine, ...]] = ("threads", "simulated")
     writes: ClassVar[tuple[Writes, ...]] = ("atomic", "plain", "buffered")
 
@@ -36,11 +35,8 @@ class LockFree(Watched):
         plan = buffering.plan(problem, self.workers, self.step) if buffered else None
         self._memory = Memory(self._width, self.workers, settings, plan, problem.penalty.box)
         self._engine: Threads | Simulator
-        self._virtual_clock = None
         if settings.engine == "simulated":
-            self._virtual_clock = Clock(problem, settings, self._order.n)
-            self._engine = Simulator(self._virtual_clock, team, self.overlap)
-            self.simulated_time = 0.0
+            self._engine = self._start_simulator()
         else:
             self._engine = Threads(settings, team, self.overlap)
         self.slots, self.loses_updates = self._memory.table, self._memory.lossy
@@ -67,33 +63,19 @@ class LockFree(Watched):
     def _make(self, first: int, count: int, then: int | None) -> int:
         engine = self._engine
         if isinstance(engine, Threads) or not engine.in_flight:
-            self._write_policy = self._memory.policy()
-        far = self.slots.size > NEAR
-        self._workload = Workload(self.phases, self._rows, self._order, *self._write_policy, far)
+            policy, far = self._memory.policy(), self.slots.size > NEAR
+            self._workload = Workload(self.phases, self._rows, self._order, *policy, far)
+        else:
+            self._workload = self._workload._replace(phases=self.phases)
         if isinstance(engine, Threads):
             return engine.run(self._workload, first, count)
         return engine.run(self._workload, first, count, then)
-
-    def _finish_updates(self) -> None:
-        if isinstance(self._engine, Simulator) and self._engine.in_flight:
-            self._engine.finish(self._workload)
-            self._drawn = self._engine.finished
-            self._count()
-
-    def count_pass(self) -> None:
-        if self._virtual_clock:
-            self._virtual_clock.charge_pass()
-        super().count_pass()
-
-    def _count(self) -> None:
-        super()._count()
-        if self._virtual_clock:
-            self.simulated_time = self._virtual_clock.now
 
     def observe(self, x: Floats, objective: float) -> bool:
         plan = self._memory.plan
         if plan is None or plan.hot == 0 or not self._guard.rose(x, objective):
             return False
+        self._abandon_call()
         self._finish_updates()
         self._memory.plan = plan.safer()
         self.restart(self._guard.best)

@@ -29,7 +29,8 @@ class Rounds(Sampled):
                 self._left = self.begin_round()
                 self.rounds += 1
             due = self._left if self.whole_rounds else min(self._left, self.updates_until(epoch))
-            self._left -= self._make_all(due, self._left - due)
+            left, self._left = self._left, 0  # a call that is abandoned midway abandons its round
+            self._left = left - self._make_all(due, left - due)
             if not self._left:
                 self.end_round()
 

@@ -15,7 +15,7 @@ import numpy as np
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.engines.memory import Memory
 from asyncopt_cli.engines.overlap import Overlap
-from asyncopt_cli.engines.phases import NEAR, Workload
+from asyncopt_cli.engines.phases import ENDLESS, NEAR, Workload
 from asyncopt_cli.engines.settings import Settings
 from asyncopt_cli.engines.simulated import Simulator
 from asyncopt_cli.engines.threads import Threads
@@ -103,8 +103,7 @@ class Icd(Method):
         self._engine: Threads | Simulator
         container: Container
         if settings.engine == "simulated":
-            self._clock = Clock(problem, crew)
-            self._engine = Simulator(self._clock, team, Overlap())
+            self._engine = Simulator(Clock(problem, crew), team, Overlap(), self._at_limit)
             container = self._master
         else:
             self._engine = Threads(crew, team, Overlap())
@@ -121,8 +120,7 @@ class Icd(Method):
     def _sample(self, count: int) -> None:
         """Let threads draw up to `count` rows, or simulated cores work to the goal exactly."""
         if isinstance(self._engine, Simulator):
-            self._engine.run_until(self._work, self._counts[STEPS:], int(self._counts[GOAL]))
-            self._tickets, self.simulated_time = self._engine.finished, self._clock.now
+            self._simulate(self._engine)
             return
         finished = np.zeros(1, np.int64)
         with self.team.beside(lambda: icd_roles.serve(self._master, self._rings, finished)):
@@ -131,9 +129,23 @@ class Icd(Method):
             finally:
                 finished[0] = 1
 
+    def _simulate(self, engine: Simulator) -> None:
+        engine.time_limit, steps = self.time_limit, self._counts[STEPS:]
+        engine.run_until(self._work, steps, int(self._counts[GOAL]))
+        if engine.clock.reached(self.time_limit):  # other events may be due at the same instant
+            self._counts[GOAL] = ENDLESS
+            engine.run_until(self._work, steps, ENDLESS)
+        self._tickets = engine.finished
+        self.simulated_time = min(
+            max(self.simulated_time or 0.0, engine.clock.now), self.time_limit
+        )
+
+    def _at_limit(self) -> None:
+        self.simulated_time, self.team.stop[0] = self.time_limit, 1
+
     def advance(self, epoch: float) -> None:
         steps_per_epoch = self.problem.nnz / self.batch
-        self._counts[GOAL] = goal = math.ceil(epoch * steps_per_epoch - 1e-6)
+        self._counts[GOAL] = goal = math.ceil(min(epoch * steps_per_epoch - 1e-6, ENDLESS))
         while self.iteration < goal and not self.team.stopped:
             missing = (goal - self.iteration) * self.batch - int(self._counts[FILLED])
             self._sample(max(missing, _FEWEST, self.settings.cores))
