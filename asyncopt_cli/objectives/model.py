@@ -14,6 +14,7 @@ from asyncopt_cli.data.dataset import Dataset
 from asyncopt_cli.data.sizes import require_memory
 from asyncopt_cli.errors import InputError, RunError
 from asyncopt_cli.lowlevel.class_hash import class_hash
+from asyncopt_cli.lowlevel.portable import Portable, pack, unpack
 from asyncopt_cli.lowlevel.seeding import seeded
 from asyncopt_cli.lowlevel.streams import stream_key
 from asyncopt_cli.objectives import faults, quadratic
@@ -27,6 +28,8 @@ _SPARSE_BELOW = 0.05  # the share of nonzeros under which a built-in model keeps
 def _matrix(data: Dataset, sparse: bool) -> Any:
     from scipy.sparse import csr_array
 
+    if data.nnz == data.n * data.d:
+        return _read_only(data.values.reshape(data.n, data.d))
     matrix = csr_array((data.values, data.indices, data.indptr), shape=(data.n, data.d))
     if sparse:
         return matrix
@@ -70,7 +73,7 @@ class Model:
     ) -> None:
         """`keys` are a built-in model's own, such as `hidden`."""
         self.kind, self.dataset, self.l2, self.keys = kind, dataset, float(l2), dict(keys or {})
-        self.name = name_of(kind)
+        self.name, self.code = name_of(kind), class_hash(kind) + class_hash(Model)
         self._arrays = _arrays(dataset, issubclass(kind, BuiltIn)) if dataset else {}
         try:
             self.objective = self._new_objective()
@@ -103,7 +106,7 @@ class Model:
 
     def packed(self) -> Callable[[Dataset | None], "Model"]:
         """What makes this model again from its data. It can be pickled, whoever wrote the class."""
-        return functools.partial(Model, self.kind, l2=self.l2, keys=self.keys)
+        return functools.partial(_unpacked, pack(self.kind), self.l2, self.keys, self.code)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self.packed(), (self.dataset,)
@@ -114,6 +117,12 @@ class Model:
         return self.dataset.labels if self.dataset else np.arange(float(self.n))
 
     @property
+    def dense_bytes(self) -> int:
+        """What the dense copies of its rows take."""
+        matrices = (self._arrays.get(name) for name in ("X", "X_test"))
+        return sum(each.nbytes for each in matrices if isinstance(each, np.ndarray))
+
+    @property
     def constants(self) -> dict[str, float]:
         """What a formula may use."""
         return {"n": self.n, "d": self.d}
@@ -122,8 +131,7 @@ class Model:
     def fingerprint(self) -> str:
         """Hashes everything that decides the objective, its code included."""
         data = self.dataset and self.dataset.fingerprint
-        code = class_hash(self.kind), class_hash(Model)
-        key = repr((self.name, code, data, self.l2, sorted(self.keys.items())))
+        key = repr((self.name, self.code, data, self.l2, sorted(self.keys.items())))
         return hashlib.sha256(key.encode()).hexdigest()[:32]
 
     def expand(self, x: Floats) -> Floats:
@@ -166,6 +174,14 @@ class Model:
                 return math.nan
             total += len(rows) / self.n * part
         return float(total @ total)
+
+
+def _unpacked(
+    kind: Portable, l2: float, keys: dict[str, Any], code: str, dataset: Dataset | None
+) -> Model:
+    model = Model(unpack(kind), dataset, l2, keys)
+    model.code = code  # the copy of a notebook's class may hash differently
+    return model
 
 
 class Gradients:

@@ -13,6 +13,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from asyncopt_cli.arrays import Floats
+from asyncopt_cli.data.sizes import matrix_bytes
 from asyncopt_cli.objectives.model import Model
 from asyncopt_cli.objectives.quadratic import Quadratic
 from asyncopt_cli.problem import diagnosis
@@ -28,6 +29,13 @@ def problem_name(problem: AnyProblem) -> str:
         return problem.name
     assert problem.dataset
     return problem.dataset.name
+
+
+def held_bytes(problem: AnyProblem) -> int:
+    """The memory that it takes: the data, and the copy or the indices that it works on."""
+    sets = [each for each in (problem.dataset, problem.dataset and problem.dataset.test) if each]
+    own = problem.dense_bytes if isinstance(problem, Model) else 4 * problem.nnz
+    return own + sum(matrix_bytes(each.n, each.nnz) for each in sets)
 
 
 def known_minimum(model: Model) -> tuple[Floats, float] | None:

@@ -1,5 +1,6 @@
 import errno
 import json
+import os
 import signal
 from pathlib import Path
 
@@ -72,15 +73,22 @@ def test_a_full_disk_loses_nothing(project, monkeypatch, room):
 
 
 @pytest.mark.parametrize(
-    ("number", "flags"), [(signal.SIGINT, ["--jobs", "2"]), (signal.SIGTERM, [])]
+    ("send", "number", "flags"),
+    [
+        (os.kill, signal.SIGINT, ["--jobs", "2"]),
+        (os.kill, signal.SIGTERM, []),
+        (os.killpg, signal.SIGTERM, ["--jobs", "2"]),  # as a batch system ends a job
+    ],
 )
-def test_a_signal_keeps_the_partial_trace(project, wait_until, number, flags):
+def test_a_signal_keeps_the_partial_trace(project, wait_until, send, number, flags):
     algorithm = {"name": "descent.py", "mishap": "hang", "marker": "hanging"}
     project.spec(algorithm=algorithm, engine="simulated")
-    as_in_a_terminal = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    as_in_a_terminal = (
+        "import os, signal; os.setsid(); signal.signal(signal.SIGINT, signal.default_int_handler)"
+    )
     process = project.start("sweep", "spec.yaml", *flags, before=as_in_a_terminal)
     wait_until(Path("hanging").exists, process)
-    process.send_signal(number)
+    send(process.pid, number)
     errors = process.communicate()[1]
     assert (process.returncode, "Traceback" in errors) == (130, False)
     results = open_results("results/spec")

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.execution.run.executors.portable import pack, unpack
+from asyncopt_cli.lowlevel.portable import pack, unpack
 from tests.descent import Descent
 from tests.execution.side_by_side import SIMULATED, assert_same_numbers
 

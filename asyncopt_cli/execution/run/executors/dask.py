@@ -20,17 +20,16 @@ from asyncopt_cli.execution.run.executors.dask_workers import (
     IDLE_WORKER,
     Holdup,
     Worker,
-    held_bytes,
     holdup,
     host_of,
     timed_workers,
     with_room,
 )
 from asyncopt_cli.execution.run.executors.local import Done, Executor
-from asyncopt_cli.execution.run.executors.portable import pack
 from asyncopt_cli.execution.run.pauses import warn_of_close_checkpoints
 from asyncopt_cli.execution.run.problems import Posed, Solved
-from asyncopt_cli.problem.problem import Problem
+from asyncopt_cli.lowlevel.portable import pack
+from asyncopt_cli.objectives.posed import AnyProblem, held_bytes, problem_name
 
 try:
     import dask.config
@@ -120,17 +119,21 @@ class DaskExecutor(Executor):
                 )
         return hosts
 
-    def _places(self, job: Job, problem: Problem, workers: Sequence[Worker]) -> list[str] | None:
+    def _places(self, job: Job, problem: AnyProblem, workers: Sequence[Worker]) -> list[str] | None:
         """The hosts or workers that may take a job, or None for any. It refuses one too large."""
         method, timed = job.cell.method, job.request.timed
         eligible = [w for w in workers if not timed or host_of(w.address) in self._timed_hosts]
-        needed = held_bytes(problem) + method.memory_needed(problem, job.request.settings)
-        roomy = with_room(eligible, f"{method.name} on {problem.dataset.name}", needed, self._pause)
+        needed = (
+            IDLE_WORKER + held_bytes(problem) + method.memory_needed(problem, job.request.settings)
+        )
+        roomy = with_room(
+            eligible, f"{method.name} on {problem_name(problem)}", needed, self._pause
+        )
         if len(roomy) < len(eligible):
             return [worker.address for worker in roomy]
         return self._timed_hosts if timed else None
 
-    def admit(self, jobs: Sequence[Job], problem: Problem) -> None:
+    def admit(self, jobs: Sequence[Job], problem: AnyProblem) -> None:
         """Go by the workers' limits. Each also checks its machine's free memory before a run."""
         with self._connected():
             workers = self._workers()

@@ -18,8 +18,8 @@ from asyncopt_cli.execution.plan.host import Host, this_host
 from asyncopt_cli.execution.plan.jobs import RunRequest
 from asyncopt_cli.execution.run.cores_lock import using_cores
 from asyncopt_cli.execution.run.executors.local import perform, require_room
-from asyncopt_cli.execution.run.executors.portable import PortableMethod, unpack
 from asyncopt_cli.execution.run.problems import Posed, Solved
+from asyncopt_cli.lowlevel.portable import Portable, unpack
 
 # The state of a worker process.
 _built: dict[str, Solved] = {}  # the latest problem, by its fingerprint
@@ -27,8 +27,10 @@ _building = threading.Lock()
 _abandoned: set[str] = set()  # commands that no longer wait for their runs
 
 
-def _aligned(dataset: Dataset) -> Dataset:
+def _aligned(dataset: Dataset | None) -> Dataset | None:
     """A network buffer does not promise aligned arrays, and the kernels assume them."""
+    if dataset is None:
+        return None
     parts: dict[str, Any] = {}
     for field in dataclasses.fields(dataset):
         value = getattr(dataset, field.name)
@@ -41,7 +43,7 @@ def _aligned(dataset: Dataset) -> Dataset:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Parcel:
-    dataset: Dataset
+    dataset: Dataset | None
     posed: Posed
 
     def delivered(self) -> "Parcel":
@@ -50,7 +52,7 @@ class Parcel:
 
 class Order(NamedTuple):
     command: str
-    method: PortableMethod
+    method: Portable
     request: RunRequest
 
 

@@ -5,10 +5,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
-from asyncopt_cli.data.sizes import matrix_bytes, readable
+from asyncopt_cli.data.sizes import readable
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.execution.plan.host import Host
-from asyncopt_cli.problem.problem import Problem
 
 IDLE_WORKER = 250_000_000  # the bytes, at the least, of a worker that has loaded a kernel
 MORE_MEMORY = "start the workers with a higher --memory-limit, or with fewer --nworkers"
@@ -51,12 +50,6 @@ def timed_workers(hosts: dict[str, Host]) -> tuple[Host, list[str]]:
     counts = Counter(hosts.values())
     kind = max(counts, key=lambda host: (host.machine_cores, counts[host], host))
     return kind, sorted({host_of(worker) for worker in hosts if hosts[worker] == kind})
-
-
-def held_bytes(problem: Problem) -> int:
-    """What a worker holds for a problem: the data, and its indices again in the kernels' order."""
-    sets = filter(None, (problem.dataset, problem.dataset.test))
-    return IDLE_WORKER + sum(matrix_bytes(s.n, s.nnz) for s in sets) + 4 * problem.nnz
 
 
 def with_room(workers: Sequence[Worker], what: str, needed: float, pause: float) -> list[Worker]:

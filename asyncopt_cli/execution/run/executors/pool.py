@@ -36,8 +36,8 @@ from asyncopt_cli.execution.run.executors.local import (
     perform,
     require_room,
 )
-from asyncopt_cli.execution.run.executors.portable import PortableMethod, pack, unpack
 from asyncopt_cli.execution.run.problems import Posed, Solved
+from asyncopt_cli.lowlevel.portable import Portable, pack, unpack
 from asyncopt_cli.objectives.posed import AnyProblem, problem_name
 from asyncopt_cli.system.posix import deaf_children
 
@@ -69,7 +69,7 @@ def _rebuilt(file: Path) -> Solved:
         return solved
 
 
-def _work(method: PortableMethod, recipe: Path, request: RunRequest) -> Outcome | None:
+def _work(method: Portable, recipe: Path, request: RunRequest) -> Outcome | None:
     try:
         _working.set()
         return None if _dismissed.is_set() else perform(unpack(method), _rebuilt(recipe), request)
@@ -88,19 +88,26 @@ def _interrupt(*_: object) -> None:
         raise KeyboardInterrupt
 
 
-def _start_worker(leash: Connection, recipes: Path) -> None:
-    """End this worker when the command lets go of the pipe, as it also does by being killed."""
+def _start_worker(pipe: Connection, recipes: Path) -> None:
+    """Interrupt the run and end this worker on SIGTERM, or once the command's end of the pipe
+    closes, as it also does if the command is killed."""
 
-    def watch() -> None:
-        with contextlib.suppress(EOFError, OSError):
-            leash.recv_bytes()
-        _dismissed.set()
-        _thread.interrupt_main()
-        shutil.rmtree(recipes, ignore_errors=True)
+    def dismiss() -> None:
+        if not _dismissed.is_set():
+            _dismissed.set()
+            _thread.interrupt_main()
         time.sleep(_GRACE)
         os._exit(1)
 
+    def watch() -> None:
+        with contextlib.suppress(EOFError, OSError):
+            pipe.recv_bytes()
+        threading.Thread(target=dismiss, daemon=True).start()
+        _dismissed.wait()
+        shutil.rmtree(recipes, ignore_errors=True)
+
     signal.signal(signal.SIGINT, _interrupt)
+    signal.signal(signal.SIGTERM, lambda *_: threading.Thread(target=dismiss, daemon=True).start())
     threading.Thread(target=watch, daemon=True).start()
 
 
@@ -119,13 +126,15 @@ class PoolExecutor(Executor):
         super().__init__()
         self.processes = processes
         context = multiprocessing.get_context("spawn")
-        collar, self._leash = context.Pipe(duplex=False)
+        their_end, self._pipe = context.Pipe(duplex=False)
         self._recipes = Path(tempfile.mkdtemp(prefix="asyncopt-"))
-        self._pool = ProcessPoolExecutor(processes, context, _start_worker, (collar, self._recipes))
+        self._pool = ProcessPoolExecutor(
+            processes, context, _start_worker, (their_end, self._recipes)
+        )
         self._not_ours = set(multiprocessing.active_children())
 
     def __exit__(self, kind: object = None, *error: object) -> None:
-        self._leash.close()
+        self._pipe.close()
         if kind:  # one that is still starting up would not notice for seconds
             for worker in set(multiprocessing.active_children()) - self._not_ours:
                 worker.kill()
@@ -170,6 +179,8 @@ class PoolExecutor(Executor):
                 job = pending.pop(future)
                 if outcome := future.result():
                     yield job, outcome, self.host
+                if deadline == math.inf and (not outcome or outcome.status == "interrupted"):
+                    raise KeyboardInterrupt  # a signal reached the worker first
 
         try:
             for job in jobs:
@@ -180,7 +191,7 @@ class PoolExecutor(Executor):
                 future.add_done_callback(ended.put)
             yield from collect(math.inf)
         except KeyboardInterrupt:
-            self._leash.close()
+            self._pipe.close()
             with contextlib.suppress(BrokenProcessPool):
                 yield from collect(time.monotonic() + _GRACE)
             raise
