@@ -18,6 +18,7 @@ from asyncopt_cli.execution.run.executors.dask_workers import (
     with_room,
 )
 from asyncopt_cli.execution.session import run_experiment
+from asyncopt_cli.lowlevel.portable import pack
 from asyncopt_cli.spec.loading import spec_from_mapping
 from asyncopt_cli.system.paths import checkout
 from tests.execution.side_by_side import SIMULATED, assert_same_numbers
@@ -123,6 +124,9 @@ def test_a_worker_short_of_memory_or_of_a_folder_is_reported_as_that(project, cl
     assert "the largest has a limit of 260 MB" in errors(2)
 
     cluster.start("2GB")
+    monkeypatch.setattr(  # as on a machine that does not have the user's folder
+        f"{EXECUTOR}.pack", lambda cls: pack(cls)._replace(path="absent/descent.py")
+    )
     (cluster.folder / "methods").touch()
     assert re.search("a worker on .* failed with .*methods: ", errors(1))
     (cluster.folder / "methods").unlink()
