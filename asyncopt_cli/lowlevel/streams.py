@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asyncopt_cli.arrays import Ints
+from asyncopt_cli.arrays import Floats, Ints
 from asyncopt_cli.lowlevel.jit import compiled, inline, kernel
 
 _U = np.uint64
@@ -86,13 +86,50 @@ def sampler(seed: int, n: int, sampling: str = "uniform") -> Sampler:
     return Sampler(stream_key(seed, "rows"), n, sampling == "shuffle", run_bits, bits)
 
 
+@compiled
+class Weighted(NamedTuple):
+    """Maps tickets to independent draws with given chances, by Walker's alias method."""
+
+    key: int
+    n: int
+    aliases: Floats  # (2n,) for each row, the chance of keeping it and the row to take otherwise
+
+    def pick(self, ticket: int) -> int:
+        i = below(self.key, 2 * ticket, self.n)
+        kept, other = self.aliases[np.uintp(2 * i)], self.aliases[np.uintp(2 * i + 1)]
+        return i if uniform(self.key, 2 * ticket + 1) < kept else int(other)
+
+
+@kernel(exact=True)
+def _pair_up(table: Floats, order: Ints, short: int) -> None:
+    """Top up the first `short` rows in `order`, which have under a fair share, from the others.
+
+    A giver that falls short in its turn joins the queue of those that wait.
+    """
+    giver = short
+    for place in range(len(order)):
+        if not place < giver < len(order):
+            break
+        row, other = order[place], order[giver]
+        table[row, 1] = other
+        table[other, 0] -= 1 - table[row, 0]
+        giver += table[other, 0] < 1
+
+
+def alias_table(chances: Floats) -> Floats:
+    shares = chances * len(chances)
+    table = np.column_stack([shares, np.arange(len(shares))])
+    _pair_up(table, np.argsort(shares >= 1, kind="stable"), int(np.count_nonzero(shares < 1)))
+    return table.ravel()
+
+
 @kernel
-def _pick_all(order: Sampler, first: int, out: Ints) -> None:
+def _pick_all(order: Sampler | Weighted, first: int, out: Ints) -> None:
     for t in range(len(out)):
         out[t] = order.pick(first + t)
 
 
-def picks(order: Sampler, count: int, first: int = 0) -> Ints:
+def picks(order: Sampler | Weighted, count: int, first: int = 0) -> Ints:
     """The rows of `count` consecutive tickets."""
     out = np.empty(count, np.int64)
     _pick_all(order, first, out)

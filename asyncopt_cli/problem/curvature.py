@@ -6,7 +6,7 @@ import numpy as np
 
 from asyncopt_cli.arrays import Floats, Ints
 from asyncopt_cli.lowlevel.jit import kernel
-from asyncopt_cli.lowlevel.streams import picks, sampler
+from asyncopt_cli.lowlevel.streams import picks
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.rows import Rows
 
@@ -26,19 +26,21 @@ def _multiply(rows: Rows, sample: Ints, v: Floats, out: Floats, squares: Floats)
         for k in row.span():
             j, a = row.entry(k)
             if j < len(v):
-                out[j] += a * margin
-                squares[j] += a * a
+                out[j] += row.weight * a * margin
+                squares[j] += row.weight * a * a
 
 
 def _sample(problem: Problem) -> Ints:
-    return picks(sampler(0, problem.n), _ROWS) if problem.n > _ROWS else np.arange(problem.n)
+    drawn = problem.n > _ROWS or problem.importance
+    return picks(problem.sampler(0), _ROWS) if drawn else np.arange(problem.n)
 
 
 def feature_weights(problem: Problem, count: int) -> Floats:
     """The share of the rows' squared norms that lies in each of the first `count` features."""
     sample, squares = _sample(problem), np.zeros(count)
-    _multiply(problem.rows, sample, np.zeros(count), np.zeros(count), squares)
-    return squares / max(float(problem.layout.squared_norms[sample].sum()), 1e-300)
+    _multiply(problem.drawn_rows, sample, np.zeros(count), np.zeros(count), squares)
+    weights = problem.importance.weights[sample] if problem.importance else 1.0
+    return squares / max(float((weights * problem.layout.squared_norms[sample]).sum()), 1e-300)
 
 
 def largest_curvature(problem: Problem) -> float:
@@ -47,5 +49,5 @@ def largest_curvature(problem: Problem) -> float:
     v = np.random.default_rng(0).normal(1.0, 1.0, min(problem.d, _FEATURES))
     for _ in range(_ITERATIONS):
         unit, v = v / max(math.sqrt(np.square(v).sum()), 1e-300), np.zeros(len(v))
-        _multiply(problem.rows, sample, unit, v, np.zeros(len(v)))
+        _multiply(problem.drawn_rows, sample, unit, v, np.zeros(len(v)))
     return problem.curvature * math.sqrt(np.square(v).sum()) / len(sample) + problem.l2

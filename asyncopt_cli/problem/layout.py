@@ -1,6 +1,7 @@
 """Lay a dataset out for speed: number its features by falling frequency, and drop unused ones.
 
-Ties go by first appearance, so that consecutive rows find their rare features side by side.
+Ties go by first appearance, so that consecutive rows find their rare features side by side. Where
+every row holds every feature, that is the file's own order, and the layout is dense.
 """
 
 from dataclasses import dataclass
@@ -19,7 +20,9 @@ from asyncopt_cli.problem.rows import RowValues, frozen
 
 # Narrow indices and per-row values need kernels of their own, which only a large matrix repays.
 NARROW_FROM = 4_000_000
+DENSE_FROM = 100_000  # entries; the dense layout too has kernels of its own
 _SHARE = 2**20  # columns that are worth a thread of their own
+_MOSTLY_UNUSED = 8  # with this many columns for each entry, only those in use get a counter
 _AHEAD = 64  # entries between a prefetch and its use
 
 
@@ -36,6 +39,7 @@ class Layout:
     group_starts: Ints | None  # (groups + 1,) a group's features are adjacent, in file order
     squared_norms: Floats  # (n,)
     sums: Floats  # (n,)
+    width: int | None = None  # d, where the layout is dense
 
 
 @kernel
@@ -111,14 +115,17 @@ def _measure(indptr: Ints, values: Floats, squares: Floats, sums: Floats, each: 
     return others == 0
 
 
-def _group_of_column(groups: int | tuple[int, ...], width: int) -> Ints:
+def _group_of(columns: NDArray[Any], groups: int | tuple[int, ...], width: int) -> Ints:
+    """The groups of these rising columns, numbered from 0 with no gaps."""
     if isinstance(groups, int):
-        return np.arange(width) // groups
-    if sum(groups) != width:
+        group = columns.astype(np.int64) // groups
+    elif sum(groups) == width:
+        group = np.searchsorted(np.cumsum(groups), columns, "right")
+    else:
         raise InputError(
             f"the sizes in groups add up to {sum(groups)}, but the data has {width} columns"
         )
-    return np.repeat(np.arange(len(groups)), groups)
+    return np.cumsum(np.diff(group, prepend=group[0]) > 0)
 
 
 def _tally(indices: Indices, width: int, team: Team) -> tuple[Indices, Indices]:
@@ -150,17 +157,44 @@ def _columns_by_count(counts: Indices, team: Team) -> Ints:
     return sum(others, first)
 
 
+def dense_layout(dataset: Dataset, squares: Floats, sums: Floats) -> Layout:
+    """For rows that hold every column, given their squared norms and their sums."""
+    n, d = dataset.n, dataset.d
+    columns, counts = np.arange(d, dtype=np.uint32), np.full(d, n, np.uint32)
+    indices, values = frozen(dataset.indices), frozen(dataset.values)
+    return Layout(indices, values, columns, counts, n, n, None, squares, sums, d)
+
+
+def _measured(dataset: Dataset, team: Team) -> tuple[Floats, Floats, Floats | None]:
+    """The rows' squared norms and sums, and their values if every row repeats a single one."""
+    indptr, values = frozen(dataset.indptr), frozen(dataset.values)
+    squares, sums, each = (np.empty(dataset.n) for _ in range(3))
+    repeats = team.split(
+        lambda _, a, b: _measure(indptr[a : b + 1], values, squares[a:b], sums[a:b], each[a:b]),
+        dataset.n,
+    )
+    return squares, sums, each if all(repeats) else None
+
+
+def nothing_to_fit(name: str) -> InputError:
+    return InputError(f"{name} has no nonzero feature value, so there is nothing to fit")
+
+
 def lay_out(dataset: Dataset, groups: int | tuple[int, ...] | None, team: Team) -> Layout:
-    indptr, indices = frozen(dataset.indptr), frozen(dataset.indices)
-    values = frozen(dataset.values)
     if dataset.nnz == 0:
-        raise InputError(f"{dataset.name} has no nonzero feature value, so there is nothing to fit")
-    counts, met = _tally(indices, dataset.d, team)
+        raise nothing_to_fit(dataset.name)
+    if DENSE_FROM <= dataset.nnz == dataset.n * dataset.d and groups is None:
+        return dense_layout(dataset, *_measured(dataset, team)[:2])
+    indptr, indices, width, used = frozen(dataset.indptr), frozen(dataset.indices), dataset.d, None
+    if width > _MOSTLY_UNUSED * dataset.nnz:
+        used, places = np.unique(indices, return_inverse=True)
+        indices, width = frozen(places.astype(np.uint32)), len(used)
+    counts, met = _tally(indices, width, team)
     histogram = _columns_by_count(counts, team)
-    d = dataset.d - int(histogram[0])
+    d = width - int(histogram[0])
     rarest, commonest = int((histogram[1:] > 0).argmax()) + 1, len(histogram) - 1
     if groups is not None:
-        group = _group_of_column(groups, dataset.d)
+        group = _group_of(np.arange(width) if used is None else used, groups, dataset.d)
         group_counts = np.zeros(group[-1] + 1, np.uint32)
         _count_groups(indptr, indices, group, group_counts)
         counts = np.where(counts > 0, group_counts[group], np.uint32(0))
@@ -174,23 +208,21 @@ def lay_out(dataset: Dataset, groups: int | tuple[int, ...] | None, team: Team) 
     renumbered = np.empty(dataset.nnz, np.uint16 if narrow and d <= 2**16 else np.uint32)
     team.split(lambda _, a, b: _renumber(indices[a:b], number, renumbered[a:b]), dataset.nnz)
 
-    squares, sums, each = (np.empty(dataset.n) for _ in range(3))
-    repeats = team.split(
-        lambda _, a, b: _measure(indptr[a : b + 1], values, squares[a:b], sums[a:b], each[a:b]),
-        dataset.n,
-    )
+    squares, sums, each = _measured(dataset, team)
     starts = None
     if groups is not None:
         starts = np.flatnonzero(np.diff(group[columns], prepend=-1, append=-1))
-    stored = RowValues(frozen(each)) if narrow and all(repeats) else values
+    dense = rarest == dataset.n and dataset.nnz >= DENSE_FROM
+    repeated = RowValues(frozen(each)) if narrow and not dense and each is not None else None
     return Layout(
         frozen(renumbered),
-        stored,
-        columns,
+        repeated or frozen(dataset.values),
+        columns if used is None else used[columns],
         ranked,
         rarest,
         commonest,
         starts,
         squares,
         sums,
+        d if dense else None,
     )

@@ -11,7 +11,7 @@ NEAR = 2**19  # the length of a vector that stays in cache
 @inline
 def look_ahead(rows: Rows, i: int, last: int, x: Floats, out: Floats) -> None:
     """Start loading what a row soon after row i gathers from `x` and scatters into `out`."""
-    if max(len(x), len(out)) > NEAR and i + 2 < last:
+    if not rows.row(i).dense() and max(len(x), len(out)) > NEAR and i + 2 < last:
         later = rows.row(i + 2)
         for k in later.span():
             j = later.entry(k)[0]

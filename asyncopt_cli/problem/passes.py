@@ -53,7 +53,7 @@ def _spread(rows: Rows, team: Team, job: Callable[[int, int, int], None], most: 
     """Call `job(worker, first, last)` on runs of whole blocks that cover the rows."""
     n = len(rows.labels)
     blocks = -(-n // _BLOCK)
-    stretches = min(blocks, len(rows.indices) // (_STRETCH * most) + 1)
+    stretches = min(blocks, int(rows.indptr[-1]) // (_STRETCH * most) + 1)
     for stretch in range(stretches):
         base, end = blocks * stretch // stretches, blocks * (stretch + 1) // stretches
 
@@ -65,7 +65,8 @@ def _spread(rows: Rows, team: Team, job: Callable[[int, int, int], None], most: 
 
 def scatter(rows: Rows, d: int, team: Team, job: Callable[[int, int, Floats], None]) -> Floats:
     """The mean of what `job(first, last, out)` adds up. Each thread needs a vector of its own."""
-    sums = [np.zeros(d) for _ in range(min(team.size, max(2, len(rows.indices) // (4 * d))))]
+    threads = min(team.size, max(2, int(rows.indptr[-1]) // (4 * d)))
+    sums = [np.zeros(d) for _ in range(threads)]
     _spread(rows, team, lambda worker, first, last: job(first, last, sums[worker]), len(sums))
 
     def average(worker: int, first: int, last: int) -> None:

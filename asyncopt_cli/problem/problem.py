@@ -1,6 +1,7 @@
 """A dataset, a loss and a regulariser, with the constants that the papers' theory uses."""
 
 import contextlib
+import copy
 import hashlib
 import math
 from functools import cached_property
@@ -12,8 +13,10 @@ from asyncopt_cli.arrays import Floats, Ints
 from asyncopt_cli.data.dataset import Dataset
 from asyncopt_cli.data.labels import require_two_classes
 from asyncopt_cli.errors import InputError
+from asyncopt_cli.lowlevel.streams import Sampler, Weighted, sampler, stream_key
 from asyncopt_cli.lowlevel.team import Caller, Team, team_for
 from asyncopt_cli.problem import passes, penalties
+from asyncopt_cli.problem.importance import Importance, importance
 from asyncopt_cli.problem.layout import Layout, lay_out
 from asyncopt_cli.problem.losses.table import CODES, loss_named
 from asyncopt_cli.problem.rows import Rows, frozen
@@ -67,7 +70,9 @@ class Problem:
             self.layout.values,
             self.labels,
             CODES[loss],
+            self.layout.width,
         )
+        self.importance: Importance | None = None  # see `sampled_by`
         self.curvature = self.row_loss.curvature
         smoothness = self.curvature * float(self.layout.squared_norms.max())
         if not 0 < smoothness < math.inf:
@@ -95,6 +100,34 @@ class Problem:
             self.dataset, self.loss, self.l2 if l2 is None else l2, penalty, layout=layout
         )
 
+    def sampled_by(self, sampling: str) -> "Problem":
+        """The problem as a method sees it that draws its rows this way.
+
+        Importance sampling changes L, Ls, D, delta, kappa and `drawn_rows`, and not the objective.
+        """
+        return self._reweighted if sampling == "importance" and not self.importance else self
+
+    @cached_property
+    def _reweighted(self) -> "Problem":
+        seen = copy.copy(self)
+        seen.importance = drawn = importance(self.rows, self.layout)
+        smoothness = self.curvature * float((self.layout.squared_norms * drawn.weights).max())
+        seen.L, seen.Ls = smoothness + self.l2, smoothness + self.l2 / float(drawn.touches.min())
+        seen.delta = float(drawn.touches.max())
+        seen.kappa = seen.L / self.l2 if self.l2 else math.inf
+        return seen
+
+    @property
+    def drawn_rows(self) -> Rows:
+        """`rows`, each with the `weight` that makes up for its chance of being drawn."""
+        return self.rows._replace(weights=self.importance.weights) if self.importance else self.rows
+
+    def sampler(self, seed: int, sampling: str = "uniform") -> Sampler | Weighted:
+        """The order in which `drawn_rows` are drawn."""
+        if self.importance:
+            return Weighted(stream_key(seed, "rows"), self.n, self.importance.aliases)
+        return sampler(seed, self.n, sampling)
+
     @cached_property
     def fingerprint(self) -> str:
         """Hashes everything that decides the optimum."""
@@ -104,8 +137,8 @@ class Problem:
 
     @property
     def D(self) -> Floats:
-        """n over the number of rows that hold each feature; under a group lasso, its group."""
-        return self.n / self.layout.counts
+        
+        return 1 / self.importance.touches if self.importance else self.n / self.layout.counts
 
     @property
     def group_starts(self) -> Ints | None:
@@ -115,6 +148,12 @@ class Problem:
     @cached_property
     def columns(self) -> Rows:
         """The transpose, a second copy of the matrix. Its `labels` still go by the data's rows."""
+        if self.layout.width:
+            values = self.dataset.values.reshape(self.n, self.d).T.astype(np.float64, order="C")
+            indptr, indices = self.n * np.arange(self.d + 1), np.arange(self.n, dtype=np.uint32)
+            arrays = frozen(indptr), frozen(np.tile(indices, self.d)), frozen(values.ravel())
+            return Rows(*arrays, self.labels, self.rows.loss, self.n)
+
         from scipy import sparse
 
         arrays = (self.dataset.values, self.layout.indices, self.dataset.indptr)
@@ -127,7 +166,11 @@ class Problem:
     @cached_property
     def Lc(self) -> float:
         """The largest smoothness constant along one coordinate."""
-        squares = np.bincount(self.layout.indices, self.dataset.values**2)
+        if self.layout.width:
+            matrix = self.dataset.values.reshape(self.n, self.d)
+            squares = np.einsum("ij,ij->j", matrix, matrix, dtype=np.float64)
+        else:
+            squares = np.bincount(self.layout.indices, self.dataset.values**2)
         return self.curvature * float(squares.max()) / self.n + self.l2
 
     def start(self) -> Floats:

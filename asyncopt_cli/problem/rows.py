@@ -25,14 +25,33 @@ def _of_row(v: Floats | RowValues, i: int) -> Floats | float:
     return v.each[i] if isinstance(v, RowValues) else v
 
 
-@typed(lambda v, k: (lambda v, k: v[k]) if isinstance(v, types.Array) else lambda v, k: v)
+@typed(
+    lambda v, k: (lambda v, k: np.float64(v[k])) if isinstance(v, types.Array) else lambda v, k: v
+)
 def _of_entry(v: Floats | float, k: np.uintp) -> float:
-    return v if isinstance(v, float) else v[k]
+    return v if isinstance(v, float) else float(v[k])
+
+
+@typed(lambda w, i: (lambda w, i: 1.0) if w == types.none else lambda w, i: w[np.uintp(i)])
+def _weight(w: Floats | None, i: int) -> float:
+    return 1.0 if w is None else float(w[i])
+
+
+@typed(lambda width: (lambda width: 0) if width == types.none else lambda width: width)
+def _or_zero(width: int | None) -> int:
+    return width or 0
+
+
+@typed(lambda width: (lambda width: False) if width == types.none else lambda width: True)
+def _is_set(width: int | None) -> bool:
+    """A constant once compiled, so that a kernel keeps only the branch for its own layout."""
+    return width is not None
 
 
 def _choose_fetch(values: Any, i: Any, start: Any, stop: Any) -> Any:
     def entries(values: Floats, i: int, start: int, stop: int) -> None:
-        for k in range(start, stop + 7, 8):
+        line = 64 // values.itemsize
+        for k in range(start, stop + line - 1, line):
             atomics.prefetch_to_l2(values, k)
 
     def one(values: RowValues, i: int, start: int, stop: int) -> None:
@@ -44,6 +63,15 @@ def _choose_fetch(values: Any, i: Any, start: Any, stop: Any) -> Any:
 @typed(_choose_fetch)
 def _fetch_values(values: Floats | RowValues, i: int, start: int, stop: int) -> None:
     """Start loading a row's values."""
+
+
+@typed(
+    lambda w, i: (
+        (lambda w, i: None) if w == types.none else lambda w, i: atomics.prefetch_to_l2(w, i)
+    )
+)
+def _fetch_weight(w: Floats | None, i: int) -> None:
+    """Start loading a row's weight, if it has one."""
 
 
 @compiled
@@ -62,13 +90,19 @@ class Row(NamedTuple):
     values: Floats | float
     labels: Floats
     loss: int
+    width: int | None = None  # as in `Rows`
+    weight: float = 1.0  # one over n times the chance of drawing this row
+
+    def dense(self) -> bool:
+        return _is_set(self.width)
 
     def span(self) -> range:
         return range(self.first, self.last)
 
     def entry(self, k: int) -> tuple[int, float]:
         """Entry k's feature and value."""
-        return np.int64(self.indices[np.uintp(k)]), _of_entry(self.values, np.uintp(k))  # type: ignore[return-value]
+        j = k - self.start if _is_set(self.width) else np.int64(self.indices[np.uintp(k)])
+        return j, _of_entry(self.values, np.uintp(k))  # type: ignore[return-value]
 
     def dot(self, slots: Slots, field: int) -> float:
         """The inner product with one field of shared memory."""
@@ -97,39 +131,54 @@ class Row(NamedTuple):
         return loss_derivative(self.loss, margin, self.labels[self.i])
 
     def part(self, first: int, last: int) -> "Row":
-        i, start, stop, _, _, indices, values, labels, loss = self
-        return Row(i, start, stop, first, last, indices, values, labels, loss)
+        i, start, stop, _, _, indices, values, labels, loss, width, weight = self
+        return Row(i, start, stop, first, last, indices, values, labels, loss, width, weight)
 
 
 @compiled
 class Rows(NamedTuple):
-    """A CSR matrix with its labels and loss. Indices have 16 or 32 bits."""
+    """A CSR matrix with its labels and loss. Indices have 16 or 32 bits.
+
+    With a `width` it is dense: each row holds that many features, in order. Kernels then read no
+    index, and their loops over a row compile to vector instructions.
+    """
 
     indptr: Ints
     indices: NDArray[Any]
     values: Floats | RowValues
     labels: Floats
     loss: int
+    width: int | None = None
+    weights: Floats | None = None  # (n,) under importance sampling, each row's `weight`
+
+    def bounds(self, i: int) -> tuple[int, int]:
+        if _is_set(self.width):
+            return np.int64(i) * _or_zero(self.width), np.int64(i + 1) * _or_zero(self.width)  # type: ignore[return-value]
+        return self.indptr[np.uintp(i)], self.indptr[np.uintp(i + 1)]
 
     def row(self, i: int) -> Row:
-        start, stop = self.indptr[np.uintp(i)], self.indptr[np.uintp(i + 1)]
-        values = _of_row(self.values, i)
-        return Row(i, start, stop, start, stop, self.indices, values, self.labels, self.loss)
+        _, indices, stored, labels, loss, width, weights = self
+        start, stop = self.bounds(i)
+        values, weight = _of_row(stored, i), _weight(weights, i)
+        return Row(i, start, stop, start, stop, indices, values, labels, loss, width, weight)
 
     def fetch_bounds(self, i: int) -> None:
         """Start loading what `fetch_entries` reads, a few updates before that is called."""
-        atomics.prefetch_to_l2(self.indptr, i)
-        atomics.prefetch_to_l2(self.indptr, i + 1)
+        if not _is_set(self.width):
+            atomics.prefetch_to_l2(self.indptr, i)
+            atomics.prefetch_to_l2(self.indptr, i + 1)
 
     def fetch_entries(self, i: int) -> None:
         """Start loading row i. The hardware takes over on a long row."""
-        start = self.indptr[np.uintp(i)]
-        stop = min(self.indptr[np.uintp(i + 1)], start + 256)
-        line = 64 // self.indices.itemsize
-        for k in range(start, stop + line - 1, line):
-            atomics.prefetch_to_l2(self.indices, k)
+        start, stop = self.bounds(i)
+        stop = min(stop, start + 256)
+        if not _is_set(self.width):
+            line = 64 // self.indices.itemsize
+            for k in range(start, stop + line - 1, line):
+                atomics.prefetch_to_l2(self.indices, k)
         _fetch_values(self.values, i, start, stop)
         atomics.prefetch_to_l2(self.labels, i)
+        _fetch_weight(self.weights, i)
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:

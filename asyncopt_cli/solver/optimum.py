@@ -13,14 +13,15 @@ import numpy as np
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.lowlevel.team import THREADS_FROM, Caller, Team
 from asyncopt_cli.problem.problem import Problem
-from asyncopt_cli.solver.cache import cached
+from asyncopt_cli.problem.trust import TRUSTED, uncertified
+from asyncopt_cli.solver.cache import cached, stored
 from asyncopt_cli.solver.choice import minimise
 from asyncopt_cli.solver.gram import gram_cost
 from asyncopt_cli.solver.progress import Goal, Progress
 
-TRUSTED = 1e-13  # a wider gap draws a warning; relative to the objective where that is above 1
 _GAP, _DISTANCE = 1e-20, 1e-18  # enough, for the gap and for the squared distance that it bounds
 _THREADS = 2
+_BY_COLUMN = 4  # the version of the cache that kept a weight for every column, used or not
 
 
 class Optimum(NamedTuple):
@@ -49,16 +50,19 @@ def certified_optimum(problem: Problem) -> Optimum:
     """The minimum, from a separate solve with a duality-gap bound. It is cached on disk."""
 
     def compute() -> Floats:
+        old = stored(problem.fingerprint, _BY_COLUMN)
+        if old is not None and not uncertified(old[0], old[1]):
+            return np.concatenate([old[:3], old[3:][problem.layout.columns]])
         progress = reference_solve(problem, min(_GAP, problem.l2 / 2 * _DISTANCE))
         x, _, gap = progress.answer
         value = problem.objective(x)  # rounded as a run's objective is
         facts = [value, gap + math.ulp(value), progress.isolated]
-        return np.concatenate([facts, problem.expand(x)])
+        return np.concatenate([facts, x])
 
-    stored = cached(problem.fingerprint, compute)
-    value, gap, isolated = stored[:3].tolist()
+    vector = cached(problem.fingerprint, compute)
+    value, gap, isolated = vector[:3].tolist()
     log, name = logging.getLogger("asyncopt"), problem.dataset.name
-    if not gap <= TRUSTED * max(1.0, value):
+    if uncertified(value, gap):
         log.warning(
             f"The optimum on {name} is certified only to {gap:.1e}, so a suboptimality may read "
             "too low by that much. A larger l2, or normalize: true, makes the problem easier."
@@ -68,4 +72,4 @@ def certified_optimum(problem: Problem) -> Optimum:
             f"With l2 = 0 the problem on {name} has no single minimiser, so `distance` means "
             "little. Set l2 above 0 to measure it."
         )
-    return Optimum(stored[3:][problem.layout.columns], value, gap)
+    return Optimum(vector[3:], value, gap)

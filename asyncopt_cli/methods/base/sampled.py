@@ -13,15 +13,30 @@ from asyncopt_cli.methods.base.method import Method
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.rows import Rows
 
+# For a method whose update scales the drawn row's own gradient by `row.weight`.
+EVERY_SAMPLING: tuple[Sampling, ...] = ("uniform", "shuffle", "importance")
+
 
 class Sampled(Method):
     sampling: ClassVar[tuple[Sampling, ...]] = ("uniform", "shuffle")
 
+    def __init_subclass__(cls) -> None:
+        """Importance sampling is never inherited, since a subclass may have another update."""
+        super().__init_subclass__()
+        if "sampling" not in vars(cls):
+            cls.sampling = tuple(kind for kind in cls.sampling if kind != "importance")
+
     def __init__(self, problem: Problem, settings: Settings, team: Team) -> None:
-        super().__init__(problem, settings, team)
+        super().__init__(problem.sampled_by(settings.sampling), settings, team)
         self._rows, self._width = self.matrix()
-        self._order = sampler(settings.seed, len(self._rows.indptr) - 1, settings.sampling)
+        self._order = self.problem.sampler(settings.seed, settings.sampling)
+        if (count := len(self._rows.indptr) - 1) != problem.n:
+            self._order = sampler(settings.seed, count, settings.sampling)
         self._drawn = self._passes = 0
+
+    @classmethod
+    def resolve(cls, problem: Problem, settings: Settings) -> Settings:
+        return super().resolve(problem.sampled_by(settings.sampling), settings)
 
     @abstractmethod
     def _make(self, first: int, count: int, then: int | None) -> int:
@@ -32,7 +47,7 @@ class Sampled(Method):
 
     def matrix(self) -> tuple[Rows, int]:
         """The matrix whose rows are drawn, and the number of its columns."""
-        return self.problem.rows, self.problem.d
+        return self.problem.drawn_rows, self.problem.d
 
     def advance(self, epoch: float) -> None:
         while (due := self.updates_until(epoch)) and not self.team.stopped:

@@ -11,7 +11,7 @@ from asyncopt_cli.engines.settings import Settings
 from asyncopt_cli.lowlevel import atomics
 from asyncopt_cli.lowlevel.jit import compiled, kernel
 from asyncopt_cli.lowlevel.slots import aligned_zeros
-from asyncopt_cli.lowlevel.streams import Sampler
+from asyncopt_cli.lowlevel.streams import Sampler, Weighted
 from asyncopt_cli.lowlevel.team import Team
 from asyncopt_cli.methods.base.method import EVERY_LOSS
 from asyncopt_cli.methods.base.sampled import Sampled
@@ -51,7 +51,7 @@ class _Workload(NamedTuple):
 
     phases: Step
     rows: Rows
-    order: Sampler
+    order: Sampler | Weighted
     far: bool
 
 

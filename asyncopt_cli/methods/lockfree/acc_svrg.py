@@ -20,6 +20,7 @@ from asyncopt_cli.lowlevel.streams import stream_key
 from asyncopt_cli.methods.base.lockfree import D, LockFree
 from asyncopt_cli.methods.base.method import EVERY_LOSS, DualPoint, Option
 from asyncopt_cli.methods.base.rounds import ROUND_LENGTH, Rounds
+from asyncopt_cli.methods.base.sampled import EVERY_SAMPLING
 from asyncopt_cli.methods.lockfree.asaga import Asaga
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.rows import Row
@@ -42,7 +43,7 @@ class Update(NamedTuple):
         for k in row.span():
             j, a = row.entry(k)
             margin += a * self.y(slots, j)
-        return row.derivative(margin) - float(self.at_snapshot[row.i])
+        return row.weight * (row.derivative(margin) - float(self.at_snapshot[row.i]))
 
     def write(self, row: Row, slots: Slots, change: float) -> None:
         for k in row.span():
@@ -76,6 +77,7 @@ class AccSvrg(Rounds, LockFree):
     source = "zhou2022, Algorithms 1 and 2"
     aliases = ("as-acc-svrg", "ss-acc-svrg")
     losses = EVERY_LOSS
+    sampling = EVERY_SAMPLING
     needs_l2 = True
     whole_rounds = True
     options: ClassVar[Mapping[str, Option]] = {
@@ -133,7 +135,8 @@ class AccSvrg(Rounds, LockFree):
         resolved = super().resolve(problem, settings)
         if settings.step_size != "theory" or resolved.options["overlap_factor"]:
             return resolved
-        factor = 1 + 2 * math.sqrt(problem.delta) * settings.assumed_tau
+        delta = problem.sampled_by(settings.sampling).delta
+        factor = 1 + 2 * math.sqrt(delta) * settings.assumed_tau
         return dataclasses.replace(resolved, options={**resolved.options, "overlap_factor": factor})
 
     @classmethod

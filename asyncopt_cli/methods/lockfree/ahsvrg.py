@@ -21,6 +21,7 @@ class Ahsvrg(Kromagnon):
     label = "AHSVRG"
     source = "leblond2018, Algorithm 4"
     aliases = ()
+    sampling = Kromagnon.sampling
     options: ClassVar[Mapping[str, Option]] = {}
 
     def round_length(self) -> int:

@@ -18,6 +18,7 @@ from asyncopt_cli.lowlevel.slots import Slots
 from asyncopt_cli.methods.base.drift import DriftMeter
 from asyncopt_cli.methods.base.lockfree import D, LockFree, X
 from asyncopt_cli.methods.base.method import EVERY_LOSS, DualPoint
+from asyncopt_cli.methods.base.sampled import EVERY_SAMPLING
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.rows import Row
 
@@ -45,11 +46,11 @@ class Update(NamedTuple):
         return remember(self.memory, row, row.dot(slots, X))
 
     def write(self, row: Row, slots: Slots, change: float) -> None:
-        mean_change = change / len(self.memory)
+        weighted, mean_change = row.weight * change, change / len(self.memory)
         for k in row.span():
             j, a = row.entry(k)
             dense_part = slots.get(j, MEAN) + self.l2 * slots.get(j, X)
-            slots.add(j, X, -self.step * (change * a + slots.get(j, D) * dense_part))  # 9 and 11
+            slots.add(j, X, -self.step * (weighted * a + slots.get(j, D) * dense_part))  # 9 and 11
             slots.add(j, MEAN, mean_change * a)  # 13
 
     def fetch(self, i: int) -> None:
@@ -62,6 +63,7 @@ class Asaga(LockFree):
     source = "leblond2018, Algorithm 2"
     aliases: ClassVar[tuple[str, ...]] = ("sparse-saga", "saga-sparse")
     losses = EVERY_LOSS
+    sampling = EVERY_SAMPLING
 
     def prepare(self) -> Phases:
         self.memory = np.zeros(self.problem.n)

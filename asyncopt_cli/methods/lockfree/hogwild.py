@@ -13,6 +13,7 @@ from asyncopt_cli.lowlevel.jit import compiled
 from asyncopt_cli.lowlevel.slots import Slots
 from asyncopt_cli.methods.base.lockfree import D, LockFree, X
 from asyncopt_cli.methods.base.method import EVERY_LOSS, Option
+from asyncopt_cli.methods.base.sampled import EVERY_SAMPLING
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.rows import Row
 
@@ -23,7 +24,7 @@ class Update(NamedTuple):
     l2: float
 
     def read(self, row: Row, slots: Slots) -> float:
-        return row.derivative(row.dot(slots, X))
+        return row.weight * row.derivative(row.dot(slots, X))
 
     def write(self, row: Row, slots: Slots, derivative: float) -> None:
         for k in row.span():
@@ -60,6 +61,7 @@ class Hogwild(LockFree):
     source = "leblond2018, Algorithm 5"
     aliases = ("sgd",)
     losses = EVERY_LOSS
+    sampling = EVERY_SAMPLING
     exact = False
     options: ClassVar[Mapping[str, Option]] = {
         "decay": Option(float, 0.0, "the step is step_size / (1 + epoch)^decay", minimum=0)

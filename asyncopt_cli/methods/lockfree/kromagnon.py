@@ -18,6 +18,7 @@ from asyncopt_cli.lowlevel.slots import Slots
 from asyncopt_cli.methods.base.lockfree import D, LockFree, X
 from asyncopt_cli.methods.base.method import EVERY_LOSS, Option
 from asyncopt_cli.methods.base.rounds import ROUND_LENGTH, Rounds
+from asyncopt_cli.methods.base.sampled import EVERY_SAMPLING
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.rows import Row
 
@@ -31,7 +32,8 @@ class Update(NamedTuple):
     l2: float
 
     def read(self, row: Row, slots: Slots) -> float:
-        return row.derivative(row.dot(slots, X)) - float(self.at_snapshot[row.i])  # 7
+        change = row.derivative(row.dot(slots, X)) - float(self.at_snapshot[row.i])  # 7
+        return row.weight * change
 
     def write(self, row: Row, slots: Slots, change: float) -> None:
         for k in row.span():
@@ -49,6 +51,7 @@ class Kromagnon(Rounds, LockFree):
     source = "leblond2018, Algorithm 3"
     aliases: ClassVar[tuple[str, ...]] = ("svrg", "sparse-svrg")
     losses = EVERY_LOSS
+    sampling = EVERY_SAMPLING
     options: ClassVar[Mapping[str, Option]] = {"round_length": ROUND_LENGTH}
 
     def prepare(self) -> Update:

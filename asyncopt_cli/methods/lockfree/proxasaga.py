@@ -19,6 +19,7 @@ from asyncopt_cli.lowlevel.jit import compiled
 from asyncopt_cli.lowlevel.slots import Slots
 from asyncopt_cli.methods.base.lockfree import D, X
 from asyncopt_cli.methods.base.method import Option
+from asyncopt_cli.methods.base.sampled import EVERY_SAMPLING
 from asyncopt_cli.methods.lockfree.asaga import MEAN, Asaga, remember
 from asyncopt_cli.problem.penalties import Separable, group_shrinkage, separable
 from asyncopt_cli.problem.problem import Problem
@@ -45,12 +46,12 @@ class Update(NamedTuple):
         return self.penalty.prox(x - self.step * sparse_part - scaled * dense_part, scaled)
 
     def write(self, row: Row, slots: Slots, change: float) -> None:
-        mean_change = change / len(self.memory)
+        weighted, mean_change = row.weight * change, change / len(self.memory)
         for k in row.span():
             j, a = row.entry(k)
             while True:
                 x = slots.get(j, X)
-                if slots.replace(j, X, x, self.moved(slots, j, x, change * a)):  # 14
+                if slots.replace(j, X, x, self.moved(slots, j, x, weighted * a)):  # 14
                     break
             slots.add(j, MEAN, mean_change * a)  # 16
 
@@ -71,11 +72,11 @@ class StaleUpdate(NamedTuple):
         return self.rule.read(row, slots)
 
     def write(self, row: Row, slots: Slots, change: float) -> None:
-        mean_change = change / len(self.rule.memory)
+        weighted, mean_change = row.weight * change, change / len(self.rule.memory)
         for k in row.span():
             j, a = row.entry(k)
             x = self.stale[slots.worker, k - row.start]
-            slots.add(j, X, self.rule.moved(slots, j, x, change * a) - x)  # 14
+            slots.add(j, X, self.rule.moved(slots, j, x, weighted * a) - x)  # 14
             slots.add(j, MEAN, mean_change * a)  # 16
 
     def fetch(self, i: int) -> None:
@@ -114,7 +115,7 @@ class GroupUpdate(NamedTuple):
             j, a = rest.entry(k)
             if self.group[j] != group:
                 break
-            moved[j - first] -= self.step * change * a
+            moved[j - first] -= self.step * rest.weight * change * a
             slots.add(j, MEAN, change * a / len(self.memory))
         squares = 0.0
         for b in range(size):
@@ -135,6 +136,7 @@ class ProxAsaga(Asaga):
     source = "pedregosa2017, Algorithm 2"
     aliases = ("sparse-proximal-saga",)
     penalties = ("none", "l1", "group-lasso", "box")
+    sampling = EVERY_SAMPLING
     options: ClassVar[Mapping[str, Option]] = {
         "prox_at": Option(
             str,

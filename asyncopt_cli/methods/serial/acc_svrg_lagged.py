@@ -17,6 +17,7 @@ from asyncopt_cli.lowlevel.jit import compiled
 from asyncopt_cli.methods.base.lagged_rounds import LaggedRounds
 from asyncopt_cli.methods.base.lags import LAST, Powers, caught_up_margin, powers
 from asyncopt_cli.methods.base.method import Option
+from asyncopt_cli.methods.base.sampled import EVERY_SAMPLING
 from asyncopt_cli.methods.base.serial import Table
 from asyncopt_cli.methods.lockfree.acc_svrg import AccSvrg
 from asyncopt_cli.problem.rows import Row
@@ -44,7 +45,7 @@ class Update(NamedTuple):
 
     def apply(self, row: Row, t: int) -> None:
         table, margin = self.table, caught_up_margin(self, row, t)
-        change = row.derivative(margin) - self.at_snapshot[row.i]
+        change = row.weight * (row.derivative(margin) - self.at_snapshot[row.i])
         for k in row.span():
             j, a = row.entry(k)
             y, full = table.get(j, Y), table.get(j, GRADIENT)
@@ -64,6 +65,7 @@ class AccSvrgLagged(LaggedRounds):
         name: AccSvrg.options[name] for name in ("omega", "round_length")
     }
     fields = 4
+    sampling = EVERY_SAMPLING
 
     def prepare(self) -> Update:
         l2 = self.problem.l2

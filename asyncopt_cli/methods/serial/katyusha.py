@@ -21,6 +21,7 @@ from asyncopt_cli.lowlevel import atomics
 from asyncopt_cli.lowlevel.jit import compiled
 from asyncopt_cli.methods.base.lagged_rounds import LaggedRounds
 from asyncopt_cli.methods.base.lags import LAST, Powers, caught_up_margin, powers
+from asyncopt_cli.methods.base.sampled import EVERY_SAMPLING
 from asyncopt_cli.methods.base.serial import Table
 from asyncopt_cli.problem.rows import Row
 
@@ -54,7 +55,7 @@ class Update(NamedTuple):
 
     def apply(self, row: Row, t: int) -> None:
         table, margin = self.table, caught_up_margin(self, row, t)
-        change = row.derivative(margin) - self.at_snapshot[row.i]
+        change = row.weight * (row.derivative(margin) - self.at_snapshot[row.i])
         for k in row.span():
             j, a = row.entry(k)
             x, z, total = self.x(j), table.get(j, Z), table.get(j, SUM)
@@ -74,6 +75,7 @@ class Katyusha(LaggedRounds):
     label = "Katyusha"
     source = "zhou2022, Appendices H and L"
     fields = 8
+    sampling = EVERY_SAMPLING
 
     def prepare(self) -> Update:
         L, l2 = 1 / self.step, self.problem.l2

@@ -18,6 +18,7 @@ from asyncopt_cli.lowlevel.streams import below, stream_key
 from asyncopt_cli.methods.base.method import Option
 from asyncopt_cli.methods.base.proximal import Descent, block_bounds, descent
 from asyncopt_cli.methods.base.rounds import Rounds
+from asyncopt_cli.methods.base.sampled import EVERY_SAMPLING
 from asyncopt_cli.methods.base.serial import Serial
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.rows import Row, Rows
@@ -33,13 +34,14 @@ class Update(NamedTuple):
     key: int
     rows: Rows
     batch: Ints  # the rows of this step so far
-    changes: Floats  # and how far each one's derivative is from the snapshot's
+    changes: Floats  # and how far each one's derivative is from the snapshot's, times its weight
 
     def apply(self, row: Row, t: int) -> None:
         size = len(self.batch)
         step, place = divmod(t, size)
         self.batch[place] = row.i
-        self.changes[place] = row.derivative(row.times(self.x)) - self.at_snapshot[row.i]
+        change = row.derivative(row.times(self.x)) - self.at_snapshot[row.i]
+        self.changes[place] = row.weight * change
         if place == size - 1:
             block = below(self.key, step, len(self.bounds) - 1)
             first, last = self.bounds[block], self.bounds[block + 1]
@@ -57,6 +59,7 @@ class Mrbcd(Rounds, Serial):
     label = "MRBCD"
     source = "pedregosa2017, Appendix F.1"
     penalties = ("none", "l1", "group-lasso", "box")
+    sampling = EVERY_SAMPLING
     options: ClassVar[Mapping[str, Option]] = {
         "blocks": Option(int, 4, "blocks of coordinates; d gives one each", minimum=1),
         "batch": Option(int, 1, "rows in one step", minimum=1),

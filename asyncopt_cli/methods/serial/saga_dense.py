@@ -15,6 +15,7 @@ from asyncopt_cli.lowlevel import atomics
 from asyncopt_cli.lowlevel.jit import compiled, inline
 from asyncopt_cli.lowlevel.slots import aligned_zeros
 from asyncopt_cli.methods.base.proximal import Descent, descent
+from asyncopt_cli.methods.base.sampled import EVERY_SAMPLING
 from asyncopt_cli.methods.base.serial import Serial, Step
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.rows import Row
@@ -37,7 +38,7 @@ class Update(NamedTuple):
 
     def apply(self, row: Row, t: int) -> None:
         change = swap_derivative(self.memory, row, row.times(self.x))
-        self.descent.add_row(self.x, row, change, 0, len(self.x))
+        self.descent.add_row(self.x, row, row.weight * change, 0, len(self.x))
         self.descent.move(self.x, self.mean, 0, len(self.x))
         row.add_to(self.mean, change / len(self.memory))
 
@@ -51,6 +52,7 @@ class SagaDense(Serial):
     source = "leblond2018, equation 7; pedregosa2017, equation 1"
     aliases: ClassVar[tuple[str, ...]] = ("dense-saga",)
     penalties: ClassVar[tuple[PenaltyName, ...]] = ("none", "l1", "group-lasso", "box")
+    sampling = EVERY_SAMPLING
 
     def prepare(self) -> Step:
         problem = self.problem

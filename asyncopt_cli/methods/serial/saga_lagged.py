@@ -12,6 +12,7 @@ from asyncopt_cli.arrays import Floats
 from asyncopt_cli.lowlevel import atomics
 from asyncopt_cli.lowlevel.jit import compiled
 from asyncopt_cli.methods.base.lags import LAST, Powers, catch_up_all, caught_up_margin, powers
+from asyncopt_cli.methods.base.sampled import EVERY_SAMPLING
 from asyncopt_cli.methods.base.serial import Table
 from asyncopt_cli.methods.serial.saga_dense import SagaDense, swap_derivative
 from asyncopt_cli.problem.rows import Row
@@ -40,11 +41,11 @@ class Update(NamedTuple):
             self.table,
             swap_derivative(self.memory, row, caught_up_margin(self, row, t)),
         )
-        mean_change = change / len(self.memory)
+        weighted, mean_change = row.weight * change, change / len(self.memory)
         for k in row.span():
             j, a = row.entry(k)
             x, mean = table.get(j, X), table.get(j, MEAN)
-            table.put(j, X, x - self.step * (change * a + mean + self.l2 * x))
+            table.put(j, X, x - self.step * (weighted * a + mean + self.l2 * x))
             table.put(j, MEAN, mean + mean_change * a)
             table.put(j, LAST, t + 1)
 
@@ -58,6 +59,7 @@ class SagaLagged(SagaDense):
     source = "leblond2018, equation 7 and Appendix E"
     aliases = ("lagged-saga",)
     penalties = ("none",)
+    sampling = EVERY_SAMPLING
     fields = 4
     rule: Update
 
