@@ -57,6 +57,7 @@ class AsySpcd(LockFree):
     losses = EVERY_LOSS
     penalties = ("none", "l1", "box")
     writes = ("atomic", "plain")
+    explicit_barriers = True  # it has none
 
     def matrix(self) -> tuple[Rows, int]:
         return self.problem.columns, self.problem.n

@@ -120,7 +120,7 @@ class Fista(Method):
         self.epoch += 1
         if self._clock:
             self._clock.charge_pass()
-            self.simulated_time = self._clock.now
+            self.simulated_time = min(self._clock.now, self.time_limit)
         return gradient, sum(sorted(rises)) / problem.n
 
     def _iterate(self) -> None:
@@ -141,6 +141,9 @@ class Fista(Method):
 
     def advance(self, epoch: float) -> None:
         while self.epoch < epoch - 1e-9 and not self.team.stopped:
+            if self._clock and not self._clock.pass_ends_by(self.time_limit):
+                self.simulated_time, self.team.stop[0] = self.time_limit, 1
+                return
             if self.epoch:
                 self._iterate()
             else:
