@@ -75,6 +75,16 @@ def _stolen() -> float:
     return getattr(psutil.cpu_times(), "steal", 0.0)
 
 
+def timed(job: Callable[[], object]) -> Callable[[], float]:
+    def measure() -> float:
+        began = time.perf_counter()
+        job()
+        return time.perf_counter() - began
+
+    job()  # compiles, and touches every page
+    return measure
+
+
 def medians(contenders: Mapping[str, Callable[[], float]], repeats: int) -> dict[str, float]:
     """Call the contenders in turn, again and again, and take the median of what each returns."""
     results: dict[str, list[float]] = {name: [] for name in contenders}

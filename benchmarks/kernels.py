@@ -4,14 +4,13 @@ Usage: python benchmarks/kernels.py [DATASET ...]
 """
 
 import sys
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numba
 import numpy as np
-from harness import LARGE, as_scipy, large, medians, table, table_row
+from harness import LARGE, as_scipy, large, medians, table, table_row, timed
 
 from asyncopt_cli.data.arrays import from_arrays
 from asyncopt_cli.engines.settings import Settings
@@ -39,16 +38,6 @@ def textbook_epoch(indptr, indices, values, b, D, x, mean, memory, step, l2):  #
             j = indices[k]
             x[j] -= step * (change * values[k] + D[j] * (mean[j] + l2 * x[j]))
             mean[j] += change * values[k] / n
-
-
-def timed(job: Callable[[], object]) -> Callable[[], float]:
-    def measure() -> float:
-        began = time.perf_counter()
-        job()
-        return time.perf_counter() - began
-
-    job()  # compiles, and touches every page
-    return measure
 
 
 def epoch(problem: Problem, **choices: Any) -> Callable[[], float]:

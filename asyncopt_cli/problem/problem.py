@@ -137,7 +137,7 @@ class Problem:
 
     @property
     def D(self) -> Floats:
-        
+
         return 1 / self.importance.touches if self.importance else self.n / self.layout.counts
 
     @property

@@ -42,6 +42,24 @@ class Descent(NamedTuple):
         if len(self.starts):
             self.shrink_groups(x, first, last)
 
+    def move_with_row(
+        self, x: Floats, gradient: Floats, row: Row, weight: float, then: float
+    ) -> None:
+        """Step along `gradient + weight * row`, and add `then` times the row to `gradient`."""
+        if not row.dense():
+            self.add_row(x, row, weight, 0, len(x))
+            self.move(x, gradient, 0, len(x))
+            row.add_to(gradient, then)
+            return
+        for k in row.span():  # all three in one loop, since the row has every coordinate
+            feature, a = row.entry(k)
+            j = np.uintp(feature)
+            moved = self.decay * x[j] - self.step * (gradient[j] + weight * a)
+            x[j] = moved if self.smooth else self.penalty.prox(moved, self.step)
+            gradient[j] += then * a
+        if len(self.starts):
+            self.shrink_groups(x, 0, len(x))
+
     def shrink_groups(self, x: Floats, first: int, last: int) -> None:
         group, above = 0, len(self.starts) - 1
         while group < above:  # bisect for the group that starts at `first`

@@ -38,9 +38,8 @@ class Update(NamedTuple):
 
     def apply(self, row: Row, t: int) -> None:
         change = swap_derivative(self.memory, row, row.times(self.x))
-        self.descent.add_row(self.x, row, row.weight * change, 0, len(self.x))
-        self.descent.move(self.x, self.mean, 0, len(self.x))
-        row.add_to(self.mean, change / len(self.memory))
+        weighted, mean_change = row.weight * change, change / len(self.memory)
+        self.descent.move_with_row(self.x, self.mean, row, weighted, mean_change)
 
     def fetch(self, i: int) -> None:
         atomics.prefetch_to_write(self.memory, i)
