@@ -7,16 +7,26 @@ import math
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from asyncopt_cli.arrays import Floats, Ints
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.lowlevel.jit import compiled, kernel
+from asyncopt_cli.lowlevel.jit import compiled, inline, kernel
 from asyncopt_cli.lowlevel.streams import random_bits, uniform
-from asyncopt_cli.objectives.normals import normal_pair
+from asyncopt_cli.objectives.normals import fill_normals, normal_pair
 from asyncopt_cli.objectives.objective import BuiltIn
 
 NoiseKind: TypeAlias = Literal["independent", "scalar", "progress"]
 _INDEPENDENT, _SCALAR, _PROGRESS = range(3)
+
+
+@inline
+def _reached(x: Floats) -> int:
+    """The place after the last nonzero coordinate. The loop has no branch, which is faster."""
+    reached = 0
+    for k in range(len(x)):
+        reached = max(reached, (k + 1) * (x[k] != 0))
+    return reached
 
 
 @compiled
@@ -27,6 +37,7 @@ class NoisyGradient(NamedTuple):
     kind: int
     noise: float
     minibatch: int  # the noise is the mean of this many draws
+    draws: NDArray[np.float32]  # room for d normal ones, rounded up to pairs
 
     def gradient(self, x: Floats, out: Floats, worker: int, job: int) -> None:
         """Fill the first `len(x)` entries of `out`, which is not x."""
@@ -41,17 +52,11 @@ class NoisyGradient(NamedTuple):
             out[d - 1] = 0.5 * x[d - 1] - 0.25 * x[d - 2] + shift
 
         if self.kind == _INDEPENDENT and level:
-            half, upper = d // 2, out[d // 2 :]
-            for k in range(half):
-                first, second = normal_pair(key, k)
-                out[k] += level * first
-                upper[k] += level * second
-            if d % 2:
-                out[d - 1] += level * normal_pair(key, half)[0]
+            fill_normals(key, self.draws)
+            for k in range(d):
+                out[k] += level * self.draws[k]
         elif self.kind == _PROGRESS:
-            reached = d
-            while reached and x[reached - 1] == 0:
-                reached -= 1
+            reached = _reached(x)
             if reached < d:  # further on, the gradient is zero anyway
                 hits = 0
                 for draw in range(self.minibatch):
@@ -84,7 +89,8 @@ class Quadratic(BuiltIn):
         self.minimum = float(self.minimiser[0]) / 8
 
     def noisy(self, key: int, minibatch: int) -> NoisyGradient:
-        return NoisyGradient(key, self.kind, float(self.noise), minibatch)
+        draws = np.empty(self.d + self.d % 2, np.float32)
+        return NoisyGradient(key, self.kind, float(self.noise), minibatch, draws)
 
     def start(self, rng: np.random.Generator) -> Floats:
         x = np.zeros(self.d)
