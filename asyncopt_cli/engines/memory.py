@@ -1,66 +1,88 @@
-"""A run's shared memory, under the write policy that its settings ask for."""
+"""A run's shared memory, under atomic or plain writes."""
 
-import numpy as np
+from collections.abc import Mapping
 
 from asyncopt_cli.arrays import Floats
-from asyncopt_cli.engines.buffering import BufferPlan
-from asyncopt_cli.engines.settings import Settings
-from asyncopt_cli.lowlevel.buffers import (
-    Buffered,
-    BufferedAtomic,
-    Buffers,
-    Copied,
+from asyncopt_cli.engines.buffered.plan import BufferPlan
+from asyncopt_cli.engines.settings import Settings, worker_count
+from asyncopt_cli.errors import InputError
+from asyncopt_cli.lowlevel.planes import planes
+from asyncopt_cli.lowlevel.slots import (
+    CONSTANT,
+    LAST,
+    SUM,
+    WIDTH,
+    Atomic,
     Folds,
-    Kinks,
+    Merges,
+    Plain,
+    Policy,
+    Racy,
     Unbuffered,
+    aligned_zeros,
+    racy,
 )
-from asyncopt_cli.lowlevel.slots import WIDTH, Atomic, Plain, Policy, Racy, aligned_zeros, racy
 
-# Beyond this many workers, plain writes to unbuffered features collide so often that repairing
-# their drift costs more than making them atomic.
-_MOST_PLAIN = 2
-_GAP = 64  # slots between two workers' copies, so that no prefetcher strays from one to the next
+_MERGES = {"sum": SUM, "last": LAST}
+
+
+def slot_merges(method: str, fields: int, written: Mapping[int, str]) -> Merges:
+    """A method's declaration, checked. A slot is half a cache line or a whole one."""
+    if not isinstance(fields, int) or not 1 <= fields <= 2 * WIDTH:
+        raise InputError(f"{method}: fields must be a count from 1 to {2 * WIDTH}, not {fields!r}")
+    if not isinstance(written, Mapping):
+        raise InputError(f"{method}: written must be a dict such as {{0: 'sum', 3: 'last'}}")
+    merges = [SUM, SUM] + [CONSTANT] * (WIDTH - 2 if fields <= WIDTH else 2 * WIDTH - 2)
+    for field, merge in written.items():
+        if field not in range(max(fields, WIDTH)):
+            raise InputError(f"{method}: written lists field {field!r}, but fields is {fields}")
+        allowed = list(_MERGES) if field else ["sum"]
+        if merge not in allowed:
+            raise InputError(
+                f"{method}: written must give field {field} {' or '.join(allowed)}, not {merge!r}"
+            )
+        merges[field] = _MERGES[merge]
+    return tuple(merges)
 
 
 class Memory:
     """`table` is the shared slots, a row each. Python may touch it while no worker runs."""
 
+    plan: BufferPlan | None = None  # of buffered writes
+
     def __init__(
         self,
         slots: int,
-        workers: int,
         settings: Settings,
-        plan: BufferPlan | None,
-        box: tuple[float, float],
+        merges: Merges,
+        *,
+        atomic: bool,
+        dense: bool = False,
+        room: int = 0,
     ) -> None:
-        self.plan, self._workers, self._box = plan, workers, box
-        hot = plan.hot if plan else 0
-        self._copies, self._stride = (slots // _GAP + 2) * _GAP, (hot // _GAP + 2) * _GAP
-        self._words = aligned_zeros(
-            WIDTH * (self._copies + workers * self._stride if hot else slots)
-        )
-        self._base = np.zeros((workers, hot, 2))
-        self.table: Floats = self._words[: WIDTH * slots].reshape(slots, WIDTH)
-        many = settings.writes == "buffered" and workers > _MOST_PLAIN
-        self.lossy = workers > 1 and settings.writes != "atomic" and not many
+        """Rows that are `dense` visit every slot in order. `room` is for slots after the table."""
+        self._merges, width = merges, len(merges)
+        self._words = aligned_zeros(width * (slots + room))
+        self.table: Floats = self._words[: width * slots].reshape(slots, width)
+        self.lossy = worker_count(settings) > 1 and not atomic
         # Simulated events never interrupt one another, so there a plain write is an atomic one.
         simulated = settings.engine == "simulated"
-        self._atomic = not simulated and (settings.writes == "atomic" or many)
-        self._plain: Plain | Racy = Plain(self._words)
+        self._locked = atomic and not simulated
+        self._plain: Plain | Racy = Plain(self._words, merges)
         if simulated and self.lossy:
-            self._plain = racy(self._words, settings.simulation.race_window)
+            self._plain = racy(self._words, merges, settings.simulation.race_window)
+        self._direct: Policy = Atomic(self._words, merges) if self._locked else self._plain
+        if dense and not room and isinstance(self._direct, Plain):
+            self._direct, table = planes(slots, 2 * WIDTH)
+            self.table = table[:, :width]
 
     def policy(self) -> tuple[Policy, Folds]:
         """How the next stretch of updates reaches memory."""
-        plan = self.plan
-        if plan is None or plan.hot == 0:
-            return Atomic(self._words) if self._atomic else self._plain, Unbuffered()
-        copies, stride, kinks = self._copies, self._stride, Kinks(*map(float, self._box))
-        tiers = self._base, plan.bounds, plan.intervals
-        ledger = np.zeros((self._workers + 1, 16), np.int64)
-        folds = Buffers(self._words, copies, stride, *tiers, plan.share, kinks, ledger)
-        copy = Copied(self._words, copies, stride, plan.boost, kinks)
-        if plan.hot == len(self.table):
-            return copy, folds
-        buffered = Buffered(self._plain, copy, plan.hot)
-        return BufferedAtomic(buffered, Atomic(self._words)) if self._atomic else buffered, folds
+        return self._direct, Unbuffered()
+
+    def retreat(self, x: Floats, objective: float) -> Floats | None:
+        """Hear the objective at x. Returns an iterate to go back to, if the policy was unstable."""
+        return None
+
+    def details(self) -> dict[str, float]:
+        return {}

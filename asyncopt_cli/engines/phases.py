@@ -4,10 +4,9 @@ import inspect
 from typing import Any, NamedTuple, Protocol
 
 from asyncopt_cli.arrays import Ints
-from asyncopt_cli.lowlevel.buffers import Folds
 from asyncopt_cli.lowlevel.jit import inline, typed
-from asyncopt_cli.lowlevel.slots import Policy, Slots
-from asyncopt_cli.lowlevel.streams import Sampler
+from asyncopt_cli.lowlevel.slots import Folds, Policy, Slots
+from asyncopt_cli.lowlevel.streams import Sampler, Weighted
 from asyncopt_cli.problem.rows import Row, Rows
 
 QUEUE = 256  # rows drawn ahead; a power of two
@@ -64,14 +63,14 @@ class Workload(NamedTuple):
 
     phases: Phases
     rows: Rows
-    order: Sampler
+    order: Sampler | Weighted
     memory: Policy
     folds: Folds
-    far: bool  # whether the slots are larger than `NEAR`
+    far: bool  # whether rows pick scattered slots out of more than `NEAR`
 
 
 @inline
-def fetch_ahead(work: Workload, memory: Policy, queue: Ints, head: int) -> None:
+def fetch_ahead(work: Workload, memory: Any, queue: Ints, head: int) -> None:
     """Start the loads of the updates after `queue[head]`, each stage as its addresses arrive."""
     last = queue[(head + AHEAD - 1) % QUEUE]
     work.rows.fetch_bounds(last)

@@ -1,5 +1,6 @@
 """Everything that decides a run, apart from its problem and its method."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
@@ -27,6 +28,7 @@ class Simulation:
     straggle_factor: float = 10.0  # a stall lasts this many times the iteration's length
     delay: int | None = None  # instead of all of the above, every read is this many updates old
     race_window: float = 1.0  # of two plain writes to one word within these ticks, one is lost
+    handoff_ns: float | None = None  # charge for shared cache lines, as at this handoff
 
     def __post_init__(self) -> None:
         for key, rule, holds in (
@@ -35,6 +37,8 @@ class Simulation:
             ("straggle", "from 0 to 1", 0 <= self.straggle <= 1),
             ("straggle_factor", "at least 0", self.straggle_factor >= 0),
             ("race_window", "at least 0", self.race_window >= 0),
+            ("handoff_ns", "above 0", self.handoff_ns is None or 0 < self.handoff_ns < math.inf),
+            ("handoff_ns", "left out beside a fixed delay", None in (self.handoff_ns, self.delay)),
             (
                 "delay",
                 f"from 0 to {MAX_SIMULATED_CORES - 1}",

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from asyncopt_cli.arrays import Floats, Ints
+from asyncopt_cli.engines.caches import Caches, NoCaches, transfers
 from asyncopt_cli.engines.overlap import Histogram, Overlap
 from asyncopt_cli.engines.phases import AHEAD, ENDLESS, QUEUE, Moment, Workload, fetch_ahead, write
-from asyncopt_cli.engines.timing import FIRST_PART, READ, SECOND_PART, START, Clock, Timing
+from asyncopt_cli.engines.timing import BARRIER, FIRST_PART, READ, SECOND_PART, START, Clock, Timing
 from asyncopt_cli.lowlevel import atomics
 from asyncopt_cli.lowlevel.jit import inline, kernel
 from asyncopt_cli.lowlevel.team import Team
@@ -66,6 +67,7 @@ def _simulate(
     work: Workload,
     timing: Timing,
     cores: Cores,
+    caches: Caches | NoCaches,
     until: Until,
     horizon: float,
     stop: Ints,
@@ -78,22 +80,30 @@ def _simulate(
         for core in range(p):
             times[core], heap[core] = cores.clock[0] + timing.typical * core / p, core
             cores.counts[core, _EVENT], cores.counts[core, _MADE] = START, 0
-            work.folds.begin(core)
+            caches.fold(work.folds, work.folds.begin(core), core, False)
+            caches.charge(core)
         for ticket in range(totals[_STARTED], totals[_STARTED] + AHEAD):
             queue[ticket % QUEUE] = work.order.pick(ticket)
         totals[_LABELS] = 0
     while times[0] < np.inf and until.gauge[0] < until.goal and not atomics.load(stop, 0):
         now, core = times[0], heap[0]
         state, values = cores.counts[core], cores.values[core]
-        event, memory = state[_EVENT], work.memory.seen_by(core, now)
+        event = state[_EVENT]
         if event == START and totals[_STARTED] >= until.limit:
             if not until.barrier:
                 break
-            work.folds.end(core)
-            _reschedule(times, heap, np.inf)
+            caches.fold(work.folds, work.folds.end(core), core, True)
+            caches.charge(core)
+            state[_EVENT], wait = BARRIER, caches.wait(core)
+            _reschedule(times, heap, now + wait if wait else np.inf)
             continue
         if now > horizon:
             return True
+        if event == BARRIER:  # the core has had to wait for cache lines on its way there
+            cores.clock[0] = now
+            _reschedule(times, heap, np.inf)
+            continue
+        memory = caches.watch(work.memory.seen_by(core, now), work.folds, now, event != READ)
         if event == START:
             ticket = totals[_STARTED]
             queue[(ticket + AHEAD) % QUEUE] = work.order.pick(ticket + AHEAD)
@@ -119,11 +129,14 @@ def _simulate(
             state[_MADE] += 1
             hidden = work.folds.hidden(core, totals[_LABELS], state[_MADE])
             tally.record(totals[_LABELS] - state[_LABELS_BEFORE] - 1 + hidden)
-            work.folds.after(core, state[_MADE])
+            caches.fold(work.folds, work.folds.after(core, state[_MADE]), core, True)
+            caches.charge(core)
             totals[_FINISHED] += 1
             state[_EVENT], cores.clock[0] = START, now
         else:
             state[_EVENT] = event + 1
+            caches.charge(core)
+            now += caches.wait(core) if event == READ else 0.0
             _reschedule(times, heap, now + timing.wait(event + 1, state[_TICKET], values[_LENGTH]))
     return False
 
@@ -132,11 +145,16 @@ class Simulator:
     """Work that meets `time_limit` calls `at_limit`, and goes on if that has moved the limit."""
 
     def __init__(
-        self, clock: Clock, team: Team, overlap: Overlap, at_limit: Callable[[], None]
+        self,
+        clock: Clock,
+        team: Team,
+        overlap: Overlap,
+        at_limit: Callable[[], None],
+        caches: Caches | NoCaches,
     ) -> None:
         self.clock, self._team, self._tally = clock, team, overlap.tally()
         self.time_limit, self._at_limit = math.inf, at_limit
-        self._counted = _FINISHED
+        self._caches, self._counted = caches, _FINISHED
         p = len(clock.timing.slowness)
         self._totals = np.zeros(4, np.int64)
         self._cores = Cores(
@@ -162,6 +180,11 @@ class Simulator:
     def made(self) -> int:
         """The updates so far, as the latest `run` counts them."""
         return int(self._totals[self._counted])
+
+    def counts(self) -> dict[str, float]:
+        if isinstance(self._caches, NoCaches):
+            return {}
+        return {"transfers": transfers(self._caches) / self.finished if self.finished else math.nan}
 
     def run(self, work: Workload, start: int, count: int, then: int | None) -> int:
         """Make up to `count` updates, from number `start` on. Returns how many were made.
@@ -196,7 +219,14 @@ class Simulator:
         def simulate(_: int) -> bool:
             horizon = clock.horizon(self.time_limit)
             return _simulate(
-                work, clock.timing, self._cores, until, horizon, team.stop, self._tally
+                work,
+                clock.timing,
+                self._cores,
+                self._caches,
+                until,
+                horizon,
+                team.stop,
+                self._tally,
             )
 
         while team.run(simulate, 1)[0]:

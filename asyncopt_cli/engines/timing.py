@@ -11,7 +11,7 @@ from asyncopt_cli.lowlevel.streams import stream_key, uniform
 from asyncopt_cli.problem.problem import Problem
 
 OVERHEAD = 16  # ticks that an update takes beside one per entry read and one per entry written
-START, READ, FIRST_PART, SECOND_PART = range(4)  # the events of an update
+START, READ, FIRST_PART, SECOND_PART, BARRIER = range(5)  # the events of an update, and one after
 _ROUNDING = 1e-12  # of a time limit: an event this close to it is at it
 
 

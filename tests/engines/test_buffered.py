@@ -5,8 +5,8 @@ import pytest
 
 from asyncopt_cli.data.load import load
 from asyncopt_cli.data.source import Source
-from asyncopt_cli.engines import buffering
-from asyncopt_cli.engines.guard import Guard
+from asyncopt_cli.engines.buffered import plan as buffering
+from asyncopt_cli.engines.buffered.guard import Guard
 from asyncopt_cli.engines.settings import Settings, Simulation, Stop
 from asyncopt_cli.execution.run.loop import run
 from asyncopt_cli.methods.registry import lookup

@@ -70,9 +70,7 @@ def test_the_state_at_the_limit_is_that_of_a_plain_event_loop(method, twin, coun
                 assert once.epoch == pytest.approx(plain.passes + once.iteration / 400)
 
 
-@pytest.mark.parametrize(
-    "method", [m for m in SHARED_MEMORY if m.name != "fista"], ids=lambda m: m.name
-)
+@pytest.mark.parametrize("method", SHARED_MEMORY, ids=lambda m: m.name)
 def test_no_method_can_tell_that_it_was_paused(method):
     with started(method) as once, started(method) as often:
         for time in range(37, 1500, 37):
@@ -97,9 +95,15 @@ def test_every_event_at_the_limit_itself_is_applied_though_an_epoch_ends_there()
         np.testing.assert_allclose(solver.solution(), plain.x, atol=1e-13)
 
 
-@pytest.mark.parametrize("name", ["kromagnon", "acc-svrg"])
-def test_the_guard_can_go_back_while_a_run_is_paused(name):
-    with started(lookup(name), cores=4, writes="buffered") as solver:
+@pytest.mark.parametrize(("limit", "passes"), [(199.9, 0), (200, 1), (1199, 5), (1200, 6)])
+def test_a_synchronous_method_has_made_the_passes_that_have_ended(limit, passes):
+    real = advanced(lookup("fista"), small_problem(), passes, step_size=0.05)
+    with started(lookup("fista")) as solver:
+        assert run_to(solver, limit)[1:] == (passes, limit, list(real.solution()))
+
+
+def test_the_guard_can_go_back_while_a_run_is_paused():
+    with started(lookup("kromagnon"), cores=4, writes="buffered") as solver:
         start = solver.solution()
         solver.observe(start, 1.0)
         run_to(solver, 550)

@@ -6,7 +6,7 @@ import pytest
 from asyncopt_cli.lowlevel import atomics
 from asyncopt_cli.lowlevel.jit import kernel
 from asyncopt_cli.lowlevel.oscalls import yield_core
-from asyncopt_cli.lowlevel.slots import Atomic, Plain, aligned_zeros, racy
+from asyncopt_cli.lowlevel.slots import USUAL, Atomic, Plain, aligned_zeros, racy
 from asyncopt_cli.lowlevel.team import Team
 
 MILLION = 1_000_000
@@ -47,7 +47,7 @@ def test_exchange_returns_the_displaced_value_and_a_stale_swap_fails():
     ("second_worker", "later", "total"), [(1, 0.5, 110), (1, 1.5, 111), (0, 0.5, 111)]
 )
 def test_simulated_plain_writes_lose_only_another_cores_recent_update(second_worker, later, total):
-    memory = racy(np.array([100.0, 0, 0, 0]), window=1.0)
+    memory = racy(np.array([100.0, 0, 0, 0]), USUAL, window=1.0)
     memory.seen_by(0, 7.0).add(0, 0, 1.0)
     memory.seen_by(second_worker, 7.0 + later).add(0, 0, 10.0)
     assert Plain(memory.words).get(0, 0) == total

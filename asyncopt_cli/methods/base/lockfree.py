@@ -5,44 +5,57 @@ overlap meter in return.
 """
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import ClassVar
 
 from asyncopt_cli.arrays import Floats
-from asyncopt_cli.engines import buffering
-from asyncopt_cli.engines.guard import Guard
-from asyncopt_cli.engines.memory import Memory
+from asyncopt_cli.engines.buffered import plan as buffering
+from asyncopt_cli.engines.buffered.memory import BufferedMemory
+from asyncopt_cli.engines.caches import model_caches
+from asyncopt_cli.engines.memory import Memory, slot_merges
 from asyncopt_cli.engines.phases import NEAR, Phases, Workload
 from asyncopt_cli.engines.settings import Engine, Settings, Writes, worker_count
 from asyncopt_cli.engines.simulated import Simulator
 from asyncopt_cli.engines.threads import Threads
+from asyncopt_cli.lowlevel.slots import WIDTH, Merges
 from asyncopt_cli.lowlevel.team import Team
 from asyncopt_cli.methods.base.pausable import Pausable
 from asyncopt_cli.problem.curvature import largest_curvature
 from asyncopt_cli.problem.problem import Problem
+from asyncopt_cli.problem.spec import LossName, PenaltyName
 
-X, D = 0, 2  # the fields of a slot that hold the iterate and D; 1 and 3 are the method's own
+X, D = 0, 2  # the fields of a slot that hold the iterate and D; the rest are the method's own
 
 
 class LockFree(Pausable):
     engines: ClassVar[tuple[Engine, ...]] = ("threads", "simulated")
     writes: ClassVar[tuple[Writes, ...]] = ("atomic", "plain", "buffered")
+    fields: ClassVar[int] = WIDTH  # of each feature's slot, up to eight
+    # The fields that workers write, and how buffered writes merge them: "sum" or "last".
+    written: ClassVar[Mapping[int, str]] = {X: "sum", 1: "sum"}
 
     def __init__(self, problem: Problem, settings: Settings, team: Team) -> None:
         super().__init__(problem, settings, team)
         self.workers = worker_count(settings)
-        self._guard = Guard(noisy=not self.exact)
-        buffered = settings.writes == "buffered"
-        plan = buffering.plan(problem, self.workers, self.step) if buffered else None
-        self._memory = Memory(self._width, self.workers, settings, plan, problem.penalty.box)
+        self._memory = self._allocate()
+        self.slots, self.loses_updates = self._memory.table, self._memory.lossy
         self._engine: Threads | Simulator
         if settings.engine == "simulated":
-            self._engine = self._start_simulator()
+            caches = model_caches(settings.simulation.handoff_ns, self.workers, self.slots)
+            self._engine = self._start_simulator(caches)
         else:
             self._engine = Threads(settings, team, self.overlap)
-        self.slots, self.loses_updates = self._memory.table, self._memory.lossy
         self.fill()
         self.phases = self.prepare()
         self._make(0, 0, 0)  # compiles the kernel and starts the threads, before any clock runs
+
+    def _allocate(self) -> Memory:
+        problem, settings, merges = self.problem, self.settings, self._merges()
+        slots, dense = self._width, self._rows.width is not None
+        if settings.writes != "buffered":
+            return Memory(slots, settings, merges, atomic=settings.writes == "atomic", dense=dense)
+        plan, box = buffering.plan(problem, self.workers, self.step), problem.penalty.box
+        return BufferedMemory(slots, settings, merges, plan, box, noisy=not self.exact, dense=dense)
 
     @abstractmethod
     def prepare(self) -> Phases:
@@ -63,7 +76,8 @@ class LockFree(Pausable):
     def _make(self, first: int, count: int, then: int | None) -> int:
         engine = self._engine
         if isinstance(engine, Threads) or not engine.in_flight:
-            policy, far = self._memory.policy(), self.slots.size > NEAR
+            policy = self._memory.policy()
+            far = self.slots.size > NEAR and self._rows.width is None
             self._workload = Workload(self.phases, self._rows, self._order, *policy, far)
         else:
             self._workload = self._workload._replace(phases=self.phases)
@@ -72,18 +86,25 @@ class LockFree(Pausable):
         return engine.run(self._workload, first, count, then)
 
     def observe(self, x: Floats, objective: float) -> bool:
-        plan = self._memory.plan
-        if plan is None or plan.hot == 0 or not self._guard.rose(x, objective):
+        earlier = self._memory.retreat(x, objective)
+        if earlier is None:
             return False
         self._abandon_call()
         self._finish_updates()
-        self._memory.plan = plan.safer()
-        self.restart(self._guard.best)
+        self.restart(earlier)
         return True
 
     def details(self) -> dict[str, float]:
-        plan = self._memory.plan
-        return {"hot_features": plan.hot, "retreats": plan.retreats} if plan else {}
+        return self._memory.details()
+
+    @classmethod
+    def _merges(cls) -> Merges:
+        return slot_merges(cls.name, cls.fields, cls.written)
+
+    @classmethod
+    def check(cls, settings: Settings, loss: LossName, penalty: PenaltyName) -> None:
+        super().check(settings, loss, penalty)
+        cls._merges()
 
     @classmethod
     def stable_step(cls, problem: Problem, settings: Settings, step: float) -> float:
@@ -104,4 +125,6 @@ class LockFree(Pausable):
         copies = worker_count(settings) * min(problem.d, buffering.MOST_HOT)
         slots = problem.d + (copies if settings.writes == "buffered" else 0)
         racy = settings.engine == "simulated" and settings.writes != "atomic"
-        return 32 * problem.n + 48 * problem.d + (96 if racy else 48) * slots
+        each = len(cls._merges()) * (36 if racy else 12)
+        modelled = 24 * problem.d if settings.simulation.handoff_ns else 0
+        return 32 * problem.n + 48 * problem.d + each * slots + modelled

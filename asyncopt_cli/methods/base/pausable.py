@@ -11,6 +11,7 @@ import math
 from collections.abc import Iterator
 from typing import ClassVar
 
+from asyncopt_cli.engines.caches import Caches, NoCaches
 from asyncopt_cli.engines.phases import Workload
 from asyncopt_cli.engines.resumable import Resumable
 from asyncopt_cli.engines.simulated import Simulator
@@ -41,10 +42,10 @@ class Pausable(Sampled):
     def _infers_barriers(cls) -> bool:
         return cls._has_own_advance() and not cls.explicit_barriers
 
-    def _start_simulator(self) -> Simulator:
+    def _start_simulator(self, caches: Caches | NoCaches) -> Simulator:
         """From now on, a call of `advance` goes through `_advance_to_limit`."""
         clock = Clock(self.problem, self.settings, self._order.n)
-        self._simulator = Simulator(clock, self.team, self.overlap, self._pause)
+        self._simulator = Simulator(clock, self.team, self.overlap, self._pause, caches)
         self.simulated_time = 0.0
         self.advance = functools.partial(self._advance_to_limit, self._simulator)  # type: ignore[method-assign]
         self._inherited = {*vars(self), "_workload"}
@@ -60,6 +61,9 @@ class Pausable(Sampled):
             self._finish_updates()
             self._simulator.make_pass()
         super().count_pass()
+
+    def engine_counts(self) -> dict[str, float]:
+        return self._simulator.counts() if self._simulator else {}
 
     def close(self) -> None:
         self._abandon_call()

@@ -13,6 +13,7 @@ from typing import ClassVar
 import numpy as np
 
 from asyncopt_cli.arrays import Floats
+from asyncopt_cli.engines.caches import NoCaches
 from asyncopt_cli.engines.memory import Memory
 from asyncopt_cli.engines.overlap import Overlap
 from asyncopt_cli.engines.phases import ENDLESS, NEAR, Workload
@@ -21,6 +22,7 @@ from asyncopt_cli.engines.simulated import Simulator
 from asyncopt_cli.engines.threads import Threads
 from asyncopt_cli.engines.timing import Clock
 from asyncopt_cli.errors import InputError
+from asyncopt_cli.lowlevel.slots import USUAL
 from asyncopt_cli.lowlevel.streams import sampler, stream_key
 from asyncopt_cli.lowlevel.team import Team
 from asyncopt_cli.methods.base.lockfree import D, X
@@ -30,6 +32,7 @@ from asyncopt_cli.methods.lockfree.icd.queue import rings
 from asyncopt_cli.methods.lockfree.icd.roles import FILLED, GOAL, STEPS, Container, Master, Worker
 from asyncopt_cli.problem.curvature import largest_curvature
 from asyncopt_cli.problem.problem import Problem
+from asyncopt_cli.problem.spec import LossName, PenaltyName
 
 _FEWEST = 1024  # messages that are worth waking a thread for
 _MOST_QUEUED = 2**20
@@ -84,7 +87,7 @@ class Icd(Method):
         crew = dataclasses.replace(
             settings, cores=cores, writes="atomic", overlap="off", simulation=model
         )
-        memory = Memory(problem.d, cores, crew, None, problem.penalty.box)
+        memory = Memory(problem.d, crew, USUAL, atomic=True)
         self.slots = memory.table
         self.slots[:, D] = problem.D
         self._counts = np.zeros(icd_roles.COUNTS, np.int64)
@@ -103,7 +106,8 @@ class Icd(Method):
         self._engine: Threads | Simulator
         container: Container
         if settings.engine == "simulated":
-            self._engine = Simulator(Clock(problem, crew), team, Overlap(), self._at_limit)
+            clock = Clock(problem, crew)
+            self._engine = Simulator(clock, team, Overlap(), self._at_limit, NoCaches())
             container = self._master
         else:
             self._engine = Threads(crew, team, Overlap())
@@ -162,6 +166,16 @@ class Icd(Method):
             "dropped_repeats": int(self._counts[icd_roles.REPEATS]),
             "dropped_stale": int(self._counts[icd_roles.STALE]),
         }
+
+    @classmethod
+    def check(cls, settings: Settings, loss: LossName, penalty: PenaltyName) -> None:
+        super().check(settings, loss, penalty)
+        if settings.engine == "simulated" and settings.simulation.handoff_ns is not None:
+            raise InputError(
+                "icd does not support simulation.handoff_ns, since its master makes every write "
+                "and is no simulated core",
+                key="simulation",
+            )
 
     @classmethod
     def resolve(cls, problem: Problem, settings: Settings) -> Settings:

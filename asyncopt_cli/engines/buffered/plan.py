@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asyncopt_cli.arrays import Ints
-from asyncopt_cli.lowlevel.buffers import SHORTEST_INTERVAL
+from asyncopt_cli.engines.buffered.folds import SHORTEST_INTERVAL
 from asyncopt_cli.problem.curvature import feature_weights
 from asyncopt_cli.problem.problem import Problem
 
@@ -28,7 +28,7 @@ _RETREATS = 3
 
 
 class BufferPlan(NamedTuple):
-    """Tiers of hot features: see `lowlevel.buffers.Buffers`."""
+    """Tiers of hot features: see `folds.Buffers`."""
 
     bounds: Ints
     intervals: Ints

@@ -1,0 +1,271 @@
+"""The model of cache lines beside real threads, at every core count that this machine has.
+
+One core and p cores take turns on a stretch of work, and the handoff between the cores is measured
+around each turn. The model is then given that handoff, and asked for the same speedup. It is the
+speedup in time for an epoch, so it leaves out any change in the epochs needed.
+
+Usage: python benchmarks/handoff.py [--real DIR] [--fit] [--keep FILE] [DATASET ...]
+"""
+
+import argparse
+import contextlib
+import csv
+import functools
+import itertools
+import math
+import statistics
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from cases import COVTYPE, NEWS20, RCV1
+from harness import table, table_row
+from scipy import optimize
+
+from asyncopt_cli.data.load import load
+from asyncopt_cli.data.source import Source
+from asyncopt_cli.engines import caches
+from asyncopt_cli.engines.settings import Settings, Simulation, Writes
+from asyncopt_cli.engines.timing import OVERHEAD
+from asyncopt_cli.lowlevel.handoff import handoff_ns
+from asyncopt_cli.lowlevel.team import Team
+from asyncopt_cli.methods.base.method import Method
+from asyncopt_cli.methods.registry import lookup
+from asyncopt_cli.problem.problem import Problem
+from asyncopt_cli.system.machine import usable_cores
+
+REAL = {  # each file, and the rows taken from it
+    "covtype-standardised": (COVTYPE, 30_000),
+    "covtype-scaled": ("covtype.libsvm.binary.scale.bz2", 60_000),
+    "a9a": ("a9a", None),
+    "w8a": ("w8a", None),
+    "criteo-rows": ("criteo_tiny_hashed.svm", None),
+    "url-rows": ("url_sample.svm.xz", None),
+    "rcv1-rows": (RCV1, None),
+    "news20": (NEWS20, 5_000),
+}
+GENERATED = {
+    "rcv1-like": 20_000,
+    "real-sim-like": 30_000,
+    "url-like": 15_000,
+    "kdd2010-like": 50_000,
+    "kdd2010-raw-like": 100_000,
+    "kdd2012-like": 100_000,
+    "criteo-like": 40_000,
+    "avazu-site-like": 80_000,
+}
+METHODS = ("asaga", "hogwild", "kromagnon")
+WRITES: tuple[Writes, ...] = ("atomic", "buffered")
+ROUND = 3  # epochs in a round of KroMagnon, of which every stretch is a whole number
+ENTRIES = 4_000_000  # the fewest in a stretch
+SLOW = 100  # nanoseconds; a machine may flip between a handoff below this and one above
+STEADY = 1.5  # a turn is dropped if the handoffs before and after it differ by this factor
+
+
+class Case(NamedTuple):
+    dataset: str
+    method: str
+    writes: Writes
+    cores: int
+
+
+class Timing(NamedTuple):
+    handoff_ns: float
+    speedup: float
+    tick_ns: float  # of the one core
+
+
+class Point(NamedTuple):
+    """The median timing of a case in one state of the machine."""
+
+    case: Case
+    state: str
+    real: Timing
+
+
+@functools.cache
+def posed(name: str, folder: Path) -> Problem:
+    if name in REAL:
+        file, rows = REAL[name]
+        source = Source(path=(folder / file,), rows=rows, standardize=file == COVTYPE)
+    else:
+        source = Source(name, rows=GENERATED[name])
+    data = load(source)
+    return Problem(data, l2=1 / data.n)
+
+
+@contextlib.contextmanager
+def started(problem: Problem, case: Case, handoff: float | None = None) -> Iterator[Method]:
+    """On threads, unless a handoff is given. A handoff of 0 is the simulator without the model."""
+    method, threads = lookup(case.method), handoff is None
+    settings = Settings(
+        cores=case.cores,
+        writes=case.writes,
+        engine="threads" if threads else "simulated",
+        simulation=Simulation(handoff_ns=handoff or None),
+    )
+    with Team(case.cores if threads else 1) as team:
+        if threads:
+            team.settle()
+        yield method(problem, method.resolve(problem, settings), team)
+
+
+def stretch(solver: Method) -> float:
+    """Work on for a while. Returns the seconds for an epoch."""
+    epochs = ROUND * math.ceil(ENTRIES / ROUND / solver.problem.nnz)
+    before, began = solver.epoch, time.perf_counter()
+    solver.advance(before + epochs)
+    return (time.perf_counter() - began) / (solver.epoch - before)
+
+
+def timings(problem: Problem, case: Case, repeats: int) -> Iterator[Timing]:
+    ticks = OVERHEAD * problem.n + 2 * problem.nnz
+    with started(problem, case._replace(cores=1)) as one, started(problem, case) as many:
+        for solver in one, many:
+            solver.advance(ROUND)  # the first round also pays for fresh pages of memory
+        for _ in range(repeats):
+            alone, before = stretch(one), handoff_ns(many.team)
+            together, after = stretch(many), handoff_ns(many.team)
+            if before and after and max(before, after) < STEADY * min(before, after):
+                yield Timing((before + after) / 2, alone / together, 1e9 * alone / ticks)
+
+
+@functools.cache
+def modelled_time(problem: Problem, case: Case, handoff: float, costs: caches.Costs) -> float:
+    """For an epoch, once the first has filled the caches."""
+    caches.COSTS = costs
+    with started(problem, case, handoff) as solver:
+        solver.advance(ROUND if case.method == "kromagnon" else 1)
+        epoch, began = solver.epoch, solver.simulated_time or 0.0
+        solver.advance(2 * epoch)
+        return ((solver.simulated_time or 0.0) - began) / (solver.epoch - epoch)
+
+
+def modelled(point: Point, folder: Path, costs: caches.Costs | None) -> float:
+    """The speedup. Without costs it is that of the plain simulated clock."""
+    problem, handoff = posed(point.case.dataset, folder), point.real.handoff_ns if costs else 0
+    alone = modelled_time(problem, point.case._replace(cores=1), 0, SHIPPED)
+    return alone / modelled_time(problem, point.case, handoff, costs or SHIPPED)
+
+
+SHIPPED = caches.COSTS
+
+
+def fitted(points: list[Point], folder: Path) -> caches.Costs:
+    """The costs with the least squared error in the logarithm of the time.
+
+    The modelled time is close to linear in the costs, so the fit works on its slopes.
+    """
+
+    def times(costs: caches.Costs) -> np.ndarray:
+        return np.array([point.real.speedup / modelled(point, folder, costs) for point in points])
+
+    start, base = np.array(SHIPPED), times(SHIPPED)
+    halved = (SHIPPED._replace(**{name: cost / 2}) for name, cost in SHIPPED._asdict().items())
+    slopes = np.array([2 * (base - times(costs)) for costs in halved])
+    scales = optimize.least_squares(
+        lambda scale: np.log(base + (scale - 1) @ slopes), np.ones(len(start)), bounds=(0, np.inf)
+    ).x
+    return caches.Costs(*map(float, start * scales))
+
+
+def errors(found: list[tuple[Point, float]]) -> str:
+    """The median and the worst of the factors by which these speedups miss the real ones."""
+    factors = [(max(s / p.real.speedup, p.real.speedup / s), p.case) for p, s in found]
+    worst, case = max(factors)
+    median = statistics.median(factor for factor, _ in factors)
+    return f"{median:.2f}, {worst:.2f} ({case.dataset}, {case.method})"
+
+
+def report(points: list[Point], folder: Path, fit: bool) -> None:
+    models = {"no model": [modelled(point, folder, None) for point in points]}
+    models["model"] = [modelled(point, folder, SHIPPED) for point in points]
+    if fit:
+        basis = [point for point in points if point.case[2:] == ("atomic", 2)]
+        print(f"\nFitted on two cores with atomic writes: {fitted(basis, folder)}")
+        print(f"A tick takes {statistics.median(p.real.tick_ns for p in basis):.2f} ns")
+        others = {
+            name: fitted([point for point in basis if point.case.dataset != name], folder)
+            for name in {point.case.dataset for point in points}
+        }
+        models["left out"] = [modelled(p, folder, others[p.case.dataset]) for p in points]
+    table([*Case._fields, "handoff_ns", "real speedup", *models])
+    for point, *speedups in zip(points, *models.values(), strict=True):
+        cells = (f"{speedup:.2f}" for speedup in (point.real.speedup, *speedups))
+        table_row([*point.case, f"{point.real.handoff_ns:.0f}", *cells])
+
+    groups = defaultdict(list)
+    for at, point in enumerate(points):
+        groups[point.case.writes, point.case.cores, point.state].append(at)
+    table(["writes", "cores", "state", "sets", "cases", *(f"{m}: median, worst" for m in models)])
+    for group, members in sorted(groups.items()):
+        sets = len({points[at].case.dataset for at in members})
+        missed = (errors([(points[at], model[at]) for at in members]) for model in models.values())
+        table_row([*group, sets, len(members), *missed])
+
+
+def own_cost(names: list[str], folder: Path) -> None:
+    """What the model adds to the simulator's own running time."""
+    table(["seconds for a modelled epoch over a plain one", *(f"{m}, 20 cores" for m in METHODS)])
+    for name in names:
+        ratios = []
+        for method in METHODS:
+            problem, case = posed(name, folder), Case(name, method, "atomic", 20)
+            with started(problem, case, 0) as plain, started(problem, case, SLOW) as model:
+                ratios.append(statistics.median(stretch(model) / stretch(plain) for _ in range(3)))
+        table_row([name, *(f"{ratio:.2f}" for ratio in ratios)])
+
+
+def medians(rows: list[list[str]], names: list[str]) -> list[Point]:
+    grouped = defaultdict(list)
+    for dataset, method, writes, cores, *numbers in rows:
+        timing = Timing(*map(float, numbers))
+        state = "slow" if timing.handoff_ns > SLOW else "fast"
+        if dataset in names:
+            grouped[Case(dataset, method, writes, int(cores)), state].append(timing)  # type: ignore[arg-type]
+    return [
+        Point(*key, Timing(*map(float, np.median(found, axis=0))))
+        for key, found in sorted(grouped.items())
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("datasets", nargs="*", help=f"of {', '.join([*REAL, *GENERATED])}")
+    parser.add_argument("--real", type=Path, default=Path(), help="the folder of the real files")
+    parser.add_argument("--cores", type=int, nargs="+", help="default: from 2 to all")
+    parser.add_argument("--repeats", type=int, default=3, help="0 only reads the file of --keep")
+    parser.add_argument("--keep", type=Path, help="add the timings to this CSV, and use all in it")
+    parser.add_argument("--time-only", action="store_true", help="leave the model for later")
+    parser.add_argument("--fit", action="store_true", help="refit the costs without each set")
+    parser.add_argument("--cost", action="store_true", help="time the model itself instead")
+    given = parser.parse_args()
+    at_hand = [name for name, (file, _) in REAL.items() if (given.real / file).is_file()]
+    names = given.datasets or [*at_hand, *GENERATED]
+    if unknown := set(names) - {*at_hand, *GENERATED}:
+        parser.error(f"neither generated nor in the folder of --real: {', '.join(unknown)}")
+    if given.cost:
+        own_cost(names, given.real)
+        return
+    counts = given.cores or range(2, usable_cores() + 1)
+    rows = []
+    for name, *rest in itertools.product(names if given.repeats else [], METHODS, WRITES, counts):
+        case = Case(name, *rest)
+        found = timings(posed(name, given.real), case, given.repeats)
+        rows += [[*map(str, case), *map(str, timing)] for timing in found]
+    if given.keep:
+        with given.keep.open("a+", newline="") as file:
+            csv.writer(file).writerows(rows)
+            file.seek(0)
+            rows = list(csv.reader(file))
+    if not (points := medians(rows, names)):
+        parser.error("nothing was timed: that takes two idle cores")
+    if not given.time_only:
+        report(points, given.real, given.fit)
+
+
+if __name__ == "__main__":
+    main()
