@@ -47,7 +47,11 @@ def builtin() -> dict[str, type[Method]]:
 
 def available() -> dict[str, type[Method]]:
     """The built-in methods, and those that installed packages announce."""
-    methods = dict(builtin())
+    return builtin() | _announced()
+
+
+def _announced() -> dict[str, type[Method]]:
+    methods = {}
     for entry in importlib.metadata.entry_points(group=ENTRY_POINTS):
         try:
             cls = _usable(entry.load(), entry.value)
@@ -97,7 +101,7 @@ def lookup(name: str | type, folder: Path | None = None) -> type[Method]:
         return _from_file(path.resolve(), file[2] or "")
     if (method := _match(name, builtin())) and method.name in _RESERVED:
         return method
-    if method := _match(name, available()):
+    if method := _match(name, _announced()) or method:
         return method
     raise InputError(f"unknown algorithm {name}; {hint(name, available())}")
 

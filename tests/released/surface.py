@@ -1,6 +1,5 @@
 """The public surface as a list of facts. A release keeps every fact of the releases before it."""
 
-import dataclasses
 import enum
 import inspect
 import json
@@ -10,12 +9,11 @@ import typer
 from asyncopt_cli.store.speedup import speedups
 
 import asyncopt_cli
-from asyncopt_cli import extend
+from asyncopt_cli import Results, extend, open_results, run, solve, sweep
 from asyncopt_cli.commands.main import app
-from asyncopt_cli.store.results import Results, open_results
 from asyncopt_cli.store.tables import SCHEMAS
 
-# What docs/new-method.md names on each class.
+# What docs/new-method.md and docs/server-method.md name on each class.
 MEMBERS = {
     "LockFree": "name label source aliases losses penalties engines writes sampling serial "
     "needs_l2 exact options prepare option auto_step theory_step stable_step advance update "
@@ -24,15 +22,37 @@ MEMBERS = {
     "Problem": "start objective prox loss_gradient",
     "Row": "span entry dot derivative",
     "Slots": "get add replace",
+    "ParameterServer": "name label options penalties rule auto_step replies_first sends_change "
+    "synchronous",
+    "ServerSgd": "options rule auto_step step_for assumes_shared_rows",
+    "Message": "gradient worker delay time epoch step rate_ratio",
+    "Plan": "n d workers block blocks options l2 prox",
+    "Prox": "apply",
 }
+HELPERS = "descend Option Settings"
+UNDOCUMENTED = ("self", "team", "with_loss", "_observer")
 
 
 def _arguments(name, function):
     for place, each in enumerate(inspect.signature(function).parameters.values()):
+        if each.name in UNDOCUMENTED:
+            continue
         by_place = each.kind is not each.KEYWORD_ONLY
         yield f"{name}({each.name})" + f" at {place}" * by_place
         if each.default is not each.empty:
             yield f"{name}({each.name}) is optional"
+
+
+def _defaults(name, function):
+    for each in inspect.signature(function).parameters.values():
+        if each.default is not each.empty and each.name not in UNDOCUMENTED:
+            yield f"{name}({each.name}) defaults to {each.default!r}"
+
+
+def _members(cls):
+    declared = (name for base in cls.__mro__ for name in inspect.get_annotations(base))
+    names = {*dir(cls), *declared}
+    return {name for name in names if not name.startswith("_")}
 
 
 def _choices(hint):
@@ -70,13 +90,21 @@ def facts(schema):
     found = {*_commands(typer.main.get_command(app), "asyncopt"), *_keys(schema, schema, "spec")}
     found |= {f"{name}.{f.name} is {f.type}" for name, table in SCHEMAS.items() for f in table}
     found |= {f"extend.{name}" for name in extend.__all__ if hasattr(extend, name)}
-    for function in (asyncopt_cli.solve, open_results, speedups, extend.Option, extend.Settings):
+    found |= {f"asyncopt_cli.{n}" for n in asyncopt_cli.__all__ if hasattr(asyncopt_cli, n)}
+    found |= {f"extend.{n} is {getattr(extend, n)}" for n in ("X", "D", "GATHERED", "DISCARDED")}
+    helpers = [getattr(extend, name) for name in HELPERS.split()]
+    for function in (solve, open_results, speedups, *helpers):
         found |= set(_arguments(function.__name__, function))
+    for function in (run, sweep, Results.plot, Results.table):
+        found |= {*_arguments(function.__qualname__, function)}
+        found |= {*_defaults(function.__qualname__, function)}
     for cls in (asyncopt_cli.Result, Results):
-        names = [field.name for field in dataclasses.fields(cls)] + list(vars(cls))
-        found |= {f"{cls.__name__}.{name}" for name in names if not name.startswith("_")}
+        found |= {f"{cls.__name__}.{name}" for name in _members(cls)}
     for cls, names in MEMBERS.items():
-        found |= {f"{cls}.{n}" for n in names.split() if hasattr(getattr(extend, cls), n)}
+        for name in _members(getattr(extend, cls)) & {*names.split()}:
+            found.add(f"{cls}.{name}")
+            if callable(member := getattr(getattr(extend, cls), name, None)):
+                found |= set(_arguments(f"{cls}.{name}", member))
     for name, method in available().items():
         found |= {f"method {each}" for each in (name, *method.aliases)}
         found |= {f"method {name} option {option}" for option in method.options}
