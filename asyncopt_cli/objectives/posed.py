@@ -6,6 +6,7 @@ Both kinds have `n`, `d`, `l2`, `dataset`, `constants`, `fingerprint` and `expan
 import contextlib
 import functools
 import math
+import sys
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
@@ -66,8 +67,9 @@ def problem_columns(problem: AnyProblem) -> dict[str, Any]:
     }
 
 
-@functools.cache
-def _libraries() -> ThreadpoolController:
+@functools.lru_cache(maxsize=1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Looking for them takes as long as a small run, so it is redone only after an import."""
     return ThreadpoolController()
 
 
@@ -75,7 +77,7 @@ def _libraries() -> ThreadpoolController:
 def for_run(problem: AnyProblem) -> Iterator[AnyProblem]:
     """The problem for one run. A model's BLAS gets one thread, so that its sums replay."""
     if isinstance(problem, Model):
-        with _libraries().limit(limits=1):
+        with _libraries(len(sys.modules)).limit(limits=1):
             yield problem.for_run()
     else:
         yield problem

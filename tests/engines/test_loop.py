@@ -161,3 +161,86 @@ def test_close_checkpoints_on_real_threads_draw_one_warning(caplog, settings, ev
     for _ in range(2):
         pauses.warn_of_close_checkpoints(Asaga, Settings(**settings), outcome)
     assert sum("checkpoints_per_epoch" in message for message in caplog.messages) == warned
+
+
+class Ticking(Descent):
+    """Three events of an epoch each fall at every whole time. It obeys the limit."""
+
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self.simulated_time = 0.0
+
+    def advance(self, epoch):
+        while self.epoch < epoch:
+            if (due := self.iteration // 3 + 1) > self.time_limit:
+                self.simulated_time, self.team.stop[0] = self.time_limit, 1
+                return
+            self.simulated_time, self.iteration = due, self.iteration + 1
+            self.epoch = self.iteration
+
+    def engine_counts(self):
+        return {"steps": self.iteration}
+
+
+@pytest.mark.parametrize("keys", [{}, {"checkpoints_per_epoch": 0.1}, {"checkpoints": 7}])
+@pytest.mark.parametrize("limit", [0.3, 11, 11.5])
+def test_a_run_ends_at_its_time_with_every_event_up_to_it(keys, limit):
+    stop = Stop(None, epochs=None, simulated_time=limit, **keys)
+    outcome = go(stop, method=Ticking, engine="simulated")
+    times, last = [row.simulated_time for row in outcome.trace], outcome.trace[-1]
+    assert (outcome.status, outcome.ended_by) == ("budget", "simulated_time")
+    assert (times[-1], times.count(limit), last.measures) == (limit, 1, {"steps": 3 * int(limit)})
+    if stop.checkpoints:
+        assert times == pytest.approx(np.linspace(0, limit, 8))
+        assert [row.iteration for row in outcome.trace] == [3 * int(time) for time in times]
+
+
+@pytest.mark.parametrize(
+    ("method", "stop", "key", "epochs"),
+    [
+        (Ticking, Stop(None, epochs=5, simulated_time=9, checkpoints=1), "epochs", 5),
+        (Descent, Stop(None, epochs=None, simulated_time=9, checkpoints=3), "epochs", 100),
+        (Descent, Stop(10.0), "suboptimality", 0),
+    ],
+)
+def test_a_run_names_the_limit_that_it_met(method, stop, key, epochs):
+    outcome = go(stop, method=method, engine="simulated")  # Descent keeps no clock
+    assert (outcome.ended_by, outcome.trace[-1].epoch) == (key, epochs)
+
+
+@pytest.mark.parametrize("engine", ["threads", "simulated"])
+def test_np_random_in_a_users_method_follows_the_seed(engine):
+    class Drawing(Descent):
+        def advance(self, epoch):
+            self.x[:2] = np.random.random(), compiled_draw()  # noqa: NPY002
+            self.x[2] = self.team.run(lambda _: compiled_draw())[0]
+            self.epoch = epoch
+
+    before = np.random.get_state()[1].copy()  # noqa: NPY002
+    first, again, other = (
+        go(Stop(epochs=1), method=Drawing, engine=engine, seed=seed).x[:3] for seed in (1, 1, 2)
+    )
+    assert list(first) == list(again)
+    assert len({*first, *other}) == 6
+    assert (np.random.get_state()[1] == before).all()  # noqa: NPY002
+
+
+@numba.njit
+def compiled_draw():
+    return np.random.random()  # noqa: NPY002
+
+
+@pytest.mark.parametrize("penalty", ["none", "l1"])
+def test_a_linear_models_gradient_norm_is_there_on_request(penalty):
+    class Penalised(Descent):
+        penalties = (penalty,)
+
+    problem = small_problem(penalty=penalty)
+    optimum, matrix = certified_optimum(problem), dense_matrix(problem)
+    arguments = (Penalised, problem, Settings(), Stop(epochs=1), optimum)
+    assert run(*arguments).trace[0].measures is None
+    gradient = matrix.T @ -problem.labels / (2 * problem.n)  # at zero
+    expected = np.sum(np.maximum(abs(gradient) - problem.penalty.l1, 0) ** 2)
+    first = run(*arguments, gradient_norm=True).trace[0]
+    assert first.measures == {"squared_gradient_norm": pytest.approx(expected)}
+    assert loop.measured(problem, optimum.x, True)["squared_gradient_norm"] < 1e-12
