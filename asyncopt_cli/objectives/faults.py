@@ -25,7 +25,10 @@ def raised(error: Exception) -> RunError:
     frames = traceback.extract_tb(error.__traceback__)[1:]
     own = [frame for frame in frames if frame.filename == frames[0].filename]
     place = _line(own[-1].filename, own[-1].lineno) if own else ""
-    return RunError(f"{place}{type(error).__name__}: {' '.join(str(error).split())}")
+    cause = " ".join(str(error).split())
+    if own and "NoneType" in cause and re.search(r"self\.[Xy]", own[-1].line or ""):
+        cause += ". With no dataset in the spec, X and y are None, as X_test is without a holdout"
+    return RunError(f"{place}{type(error).__name__}: {cause}")
 
 
 def misfit(function: Any, cause: str) -> RunError:

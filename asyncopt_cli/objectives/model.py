@@ -1,5 +1,6 @@
 """An objective with its data and its l2 term: what a run is given in place of a linear problem."""
 
+import contextlib
 import functools
 import hashlib
 import math
@@ -153,25 +154,35 @@ class Model:
 
     def measures(self, x: Floats) -> dict[str, float]:
         """The objective's own, with the l2 term added and the squared norm of the gradient."""
-        measures = self.objective.measures
-        found = faults.as_measures(measures, _called(measures, x.copy()))
-        if self.l2:
-            found["objective"] += self.l2 / 2 * float(x @ x)
-            for name in ("suboptimality", "distance", "squared_gradient_norm"):
-                found.pop(name, None)  # the objective worked them out without that term
-        if "squared_gradient_norm" not in found:
-            found["squared_gradient_norm"] = self._squared_gradient_norm(x)
+        measures, own = self.objective.measures, not isinstance(self.objective, BuiltIn)
+        # What a user's code draws here must not shift the draws of the run.
+        with seeded(0, "measures") if own else contextlib.nullcontext():
+            found = faults.as_measures(measures, _called(measures, x.copy()))
+            if self.l2:
+                found["objective"] += self.l2 / 2 * float(x @ x)
+                for name in ("suboptimality", "distance", "squared_gradient_norm"):
+                    found.pop(name, None)  # the objective worked them out without that term
+            if "squared_gradient_norm" not in found:
+                # The noise of a gradient would pass for a floor.
+                noisy = own and self._draws(x)
+                found["squared_gradient_norm"] = math.nan if noisy else self._gradient_norm(x)
         return found
 
-    def _squared_gradient_norm(self, x: Floats) -> float:
-        """NaN if the gradient draws noise, which would pass for a floor."""
-        total, part, rng = self.l2 * x, np.empty(self.d), np.random.default_rng(0)
+    def _draws(self, x: Floats) -> bool:
+        """Whether the gradient uses its `rng`, or changes between two calls for another reason."""
+        rng, twice = np.random.default_rng(0), np.empty((2, self.d))
         unused = rng.bit_generator.state
+        for out in twice:
+            self.write_gradient(x, np.zeros(1, np.int64), rng, out)
+        change = np.linalg.norm(twice[0] - twice[1])
+        return rng.bit_generator.state != unused or bool(change > 1e-5 * np.linalg.norm(twice[0]))
+
+    def _gradient_norm(self, x: Floats) -> float:
+        """Squared, and of the whole objective."""
+        total, part, rng = self.l2 * x, np.empty(self.d), np.random.default_rng(0)
         for first in range(0, self.n, _ROWS_AT_ONCE):
             rows = np.arange(first, min(first + _ROWS_AT_ONCE, self.n))
             self.write_gradient(x, rows, rng, part)
-            if rng.bit_generator.state != unused:
-                return math.nan
             total += len(rows) / self.n * part
         return float(total @ total)
 

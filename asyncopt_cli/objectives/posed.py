@@ -15,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.data.sizes import matrix_bytes
+from asyncopt_cli.errors import InputError, RunError
 from asyncopt_cli.objectives.model import Model
 from asyncopt_cli.objectives.quadratic import Quadratic
 from asyncopt_cli.problem import diagnosis
@@ -86,9 +87,12 @@ def for_run(problem: AnyProblem) -> Iterator[AnyProblem]:
 def measure_names(problem: AnyProblem) -> set[str]:
     """What a run's checkpoints will have a value for, apart from the engine's counts."""
     if isinstance(problem, Model):
-        with np.errstate(all="ignore"):
-            found = problem.measures(problem.start(0))
-        noisy = math.isnan(found["squared_gradient_norm"])
+        try:
+            with np.errstate(all="ignore"), for_run(problem):
+                found = problem.measures(problem.start(0))
+        except RunError as error:
+            raise InputError(str(error)) from error
+        noisy = math.isnan(found["squared_gradient_norm"]) and math.isfinite(found["objective"])
         return set(found) - ({"squared_gradient_norm"} if noisy else set())
     names = {"objective", "suboptimality", "distance", "squared_gradient_norm"}
     if problem.dataset.test:

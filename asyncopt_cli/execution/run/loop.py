@@ -73,7 +73,7 @@ def run(
             outcome.status, outcome.ended_by = "failed", None
             outcome.message = explained(error, module_file(method.__module__))
     if outcome.status == "budget" and isinstance(problem, Problem):
-        outcome.message = scaling_advice(problem)
+        outcome.message = outcome.message or scaling_advice(problem)
     return outcome
 
 
@@ -122,8 +122,10 @@ def _drive(
         if diverged(problem, x, now.objective, outcome.trace[0].objective):
             outcome.status = "diverged"
             break
-        if (ending := stopping.ending(now, stop)) or enough:
+        if (ending := stopping.ending(now, stop)) or enough or solver.finished:
             outcome.status, outcome.ended_by = ending or ("budget", None)
+            if solver.finished and not ending:
+                outcome.message = f"{solver.name} got no further, so it ended before `stop`"
             break
 
         team.stop[0] = 0

@@ -85,6 +85,7 @@ class Method(ABC):
     on_server: ClassVar[bool] = False  # its workers send messages to a parameter server
     any_model: ClassVar[bool] = False  # it needs only gradients, so the model need not be linear
     extra_threads: ClassVar[int] = 0  # beside the `cores` workers, such as a master
+    has_step: ClassVar[bool] = True  # False where `step_size` has no bearing on the method
     needs_l2: ClassVar[bool] = False
     exact: ClassVar[bool] = True  # False where a constant step stalls at a noise floor
     options: ClassVar[Mapping[str, Option]] = {}
@@ -102,6 +103,7 @@ class Method(ABC):
         # A simulated engine applies every event up to and including this time, and none later.
         # On reaching it, the engine sets `simulated_time` to it and stops the team.
         self.time_limit = math.inf
+        self.finished = False  # set by a method that can get no further, which ends its run
 
     @abstractmethod
     def advance(self, epoch: float) -> None:
