@@ -90,6 +90,13 @@ def is_library(top: str) -> bool:
     return any(map(_is_library, (spec and spec.submodule_search_locations) or ()))
 
 
+def library_files(top: str) -> list[Path]:
+    """The source of a large installed package, and nothing for any other module."""
+    spec = _on_path(top) if top not in sys.stdlib_module_names else None
+    folders = filter(_is_library, (spec and spec.submodule_search_locations) or ())
+    return sorted(file for folder in folders for file in Path(folder).rglob("*.py"))
+
+
 def _on_path(top: str) -> ModuleSpec | None:
     try:
         return importlib.util.find_spec(top) if top else None

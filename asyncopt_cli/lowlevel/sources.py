@@ -4,9 +4,11 @@ A hash must describe the code that was imported, and not a later edit. So instal
 package's are read once, and a user's each time that their module is imported or reloaded.
 """
 
+import contextlib
 import functools
 import hashlib
 import importlib
+import struct
 import sys
 import weakref
 from collections.abc import Iterable, Sequence
@@ -89,7 +91,24 @@ def _gathered(first: Source, folder: Path | None = None) -> frozenset[Source]:
             else:
                 pending.append(_source(name, imports[name]))
                 found.add(pending[-1])
+                if not folder and module_file(name) == imports[name]:
+                    found |= _earlier_version(name, imports[name])
     return frozenset(found)
+
+
+def _earlier_version(name: str, path: Path) -> set[Source]:
+    """A stand-in for a module's text, if its file was edited between the import and this look.
+
+    Python's cached bytecode begins with the time and the size of the file that it imported.
+    """
+    spec = getattr(sys.modules.get(name), "__spec__", None)
+    ordinary = spec and type(spec.loader) is SourceFileLoader and not sys.dont_write_bytecode
+    if spec and ordinary and spec.cached and not is_ours(name) and not is_installed(path):
+        with contextlib.suppress(OSError, struct.error):
+            flags, *then = struct.unpack("<4x3I", Path(spec.cached).read_bytes()[:16])
+            if not flags and then != [int(path.stat().st_mtime) % 2**32, path.stat().st_size]:
+                return {Source(name, path, f"imported = {then}", str(then))}
+    return set()
 
 
 def _snapshot(name: str) -> frozenset[Source]:
@@ -98,6 +117,7 @@ def _snapshot(name: str) -> frozenset[Source]:
     if not (path := module_file(name)):
         return frozenset()
     sources = _gathered(_source("" if name.startswith(_FILE_MODULE) else name, path))
+    sources |= _earlier_version(name, path)
     _snapshots[sys.modules[name]] = _Snapshot(sys.modules[name].__spec__, sources)
     return sources
 
