@@ -115,11 +115,12 @@ class Code:
 
     def add_module(self, module: str) -> None:
         """Add a user's module, with its helpers and what they all take from this package."""
-        file = module_file(module)
+        top, file = module.partition(".")[0], module_file(module)
         for source in sources_behind(module):
             if is_ours(source.module):
                 continue
-            if is_installed(source.path) and "asyncopt_cli" not in source.text:
+            foreign = is_installed(source.path) and source.module.partition(".")[0] != top
+            if foreign and "asyncopt_cli" not in source.text:
                 self._parts.add(source.digest)  # it may be long, and is seldom edited
             else:
                 self._parts.update(self._of_file(source, named=source.path != file))

@@ -5,6 +5,7 @@ again in each caller that inlines it. Here a kernel and its helpers are optimise
 That builds on numba's internals. Where a release has changed them, its stock compiler takes over.
 """
 
+import functools
 import gc
 import logging
 from typing import Any, ClassVar
@@ -65,7 +66,7 @@ class _Pipeline(compiler.Compiler):  # type: ignore[misc]
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self._stock = lambda: compiler.Compiler(*args, **kwargs)
+        self._stock = functools.partial(compiler.Compiler, *args, **kwargs)
 
     def compile_extra(self, function: Any) -> Any:
         collecting = gc.isenabled()

@@ -4,6 +4,7 @@ A hash must describe the code that was imported, and not a later edit. So instal
 package's are read once, and a user's each time that their module is imported or reloaded.
 """
 
+import builtins
 import contextlib
 import functools
 import hashlib
@@ -15,7 +16,7 @@ from collections.abc import Iterable, Sequence
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.lowlevel.imports import beside, is_installed, is_ours, own_imports, user_imports
@@ -156,7 +157,7 @@ class _Helpers:
         if (top := name.partition(".")[0]) not in self.folders:
             return None
         folder = self.folders[top]
-        spec = PathFinder.find_spec(name, path or (folder and [str(folder)]))
+        spec = PathFinder.find_spec(name, path or ([str(folder)] if folder else None))
         if spec and spec.origin and isinstance(spec.loader, SourceFileLoader):
             spec.loader = _FromSource(name, spec.origin)
         return spec
@@ -183,6 +184,19 @@ def _refresh(sources: frozenset[Source], folder: Path) -> bool:
     return not stale
 
 
+def _builtins(sources: frozenset[Source], folder: Path) -> dict[str, Any]:
+    """With these, an `import` inside a function finds its own helper, and not another folder's."""
+    tops = {name.partition(".")[0] for name in _editable(sources)}
+    homes = {top: _helpers.folders[top] for top in tops}
+
+    def importing(*arguments: Any, **keywords: Any) -> ModuleType:
+        if not homes.items() <= _helpers.folders.items():
+            _refresh(sources, folder)
+        return builtins.__import__(*arguments, **keywords)
+
+    return vars(builtins) | {"__import__": importing} if homes else vars(builtins)
+
+
 def import_file(path: Path) -> ModuleType:
     """A user's file as a module. An edit to it, or to a helper that it imports, makes a new one."""
     importlib.invalidate_caches()
@@ -197,7 +211,7 @@ def import_file(path: Path) -> ModuleType:
         _snapshots[sys.modules[name]] = _Snapshot(None, sources)
     else:
         module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(path)
+        vars(module).update(__file__=str(path), __builtins__=_builtins(sources, path.parent))
         try:
             exec(compile(code, path, "exec"), vars(module))
         except Exception as error:

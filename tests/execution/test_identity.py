@@ -97,7 +97,7 @@ def unedited():
         ("Simulator", "simulated"),
         ("SimulatedCluster", "server model"),
         ("serve_driver", "mpi"),  # which runs in another process
-        ("Gradients", "model"),
+        ("as_measures", "model"),
         ("Stopwatch", "threads simulated server mpi model"),
     ],
 )

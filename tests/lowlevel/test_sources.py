@@ -14,6 +14,10 @@ from my_tools.scaling import scaled
 @kernel
 def answer(value):
     return scaled(value)
+
+def rate():
+    from my_tools.rates import RATE
+    return RATE
 """
 SCALING = """
 from asyncopt_cli.lowlevel.jit import inline
@@ -54,6 +58,7 @@ def test_an_edited_helper_is_recompiled_and_an_unedited_one_is_not(tmp_path):
 def test_two_folders_may_name_their_helpers_alike(tmp_path):
     modules = [import_file(written(tmp_path / str(rate), rate)) for rate in (2, 3)]
     assert [each.scaled(10) for each in modules] == [20, 30]
+    assert [each.rate() for each in modules] == [2, 3]
     assert files_to_send(modules[1].__name__) == {
         "my_tools/rates.py": b"RATE = 3",
         "my_tools/scaling.py": SCALING.encode(),

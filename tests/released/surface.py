@@ -6,11 +6,11 @@ import json
 import typing
 
 import typer
-from asyncopt_cli.store.speedup import speedups
 
 import asyncopt_cli
 from asyncopt_cli import Results, extend, open_results, run, solve, sweep
 from asyncopt_cli.commands.main import app
+from asyncopt_cli.store.speedup import speedups
 from asyncopt_cli.store.tables import SCHEMAS
 
 # What docs/new-method.md and docs/server-method.md name on each class.
