@@ -28,6 +28,11 @@ class Loss(StrEnum):
     squared_hinge = "squared-hinge"
 
 
+class Missing(StrEnum):
+    drop = "drop"
+    mean = "mean"
+
+
 @app.command("list")
 def list_datasets() -> None:
     """List the datasets that a spec can name.
@@ -86,7 +91,7 @@ def fetch(
         with stages() as progress:
             fetch_entry(catalogue()[name], accept_changed, progress)
         say(f"{name} is checked. Credit: {catalogue()[name].credit}")
-        for file in catalogue()[name].files:
+        for file in catalogue()[name].downloads:
             say(file.path, console=out)
 
 
@@ -133,6 +138,8 @@ def _print(facts: "Description") -> None:
         ],
         left=3,
     )
+    for line in (*facts["notes"], *facts["warnings"]):
+        say(f"{line[0].upper()}{line[1:]}.", console=out)
     if facts["speedup_limit"]:
         print_table(
             "Largest overlap τ with a promise of linear speedup, up to the theorem's constants",
@@ -165,7 +172,19 @@ def info(
         list[str] | None, _key("--positive", "A label that counts as +1; may be repeated.")
     ] = None,
     seed: Annotated[int, _key("--seed", "Draws generated data and held-out rows.")] = 0,
-    target: Annotated[str | None, _key("--target", "A table's column of labels.")] = None,
+    target: Annotated[
+        str | None, _key("--target", "A table's column of labels: a name, last, or a number.")
+    ] = None,
+    header: Annotated[
+        bool | None, _key("--header/--no-header", "By default, the first row's look decides.")
+    ] = None,
+    drop: Annotated[list[str] | None, _key("--drop", "A column to leave out.")] = None,
+    categorical: Annotated[
+        list[str] | None, _key("--categorical", "A column to encode one-hot.")
+    ] = None,
+    missing: Annotated[
+        Missing | None, _key("--missing", "What to do about an empty number.")
+    ] = None,
     bias: Annotated[float, _key("--bias", "Append a column of this constant.")] = 0.0,
     test: Annotated[list[Path] | None, _key("--test", "A file of held-out rows.")] = None,
     holdout: Annotated[float, _key("--holdout", "The share of the rows to hold out.")] = 0.0,
@@ -186,6 +205,10 @@ def info(
         positive=tuple(map(as_label, positive)) if positive else None,
         seed=seed,
         target=target,
+        header=header,
+        drop=tuple(drop or ()),
+        categorical=tuple(categorical or ()),
+        missing=missing.value if missing else None,
         bias=bias,
         test=tuple(test or ()),
         holdout=holdout,

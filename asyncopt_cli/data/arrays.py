@@ -9,14 +9,7 @@ from scipy import sparse
 
 from asyncopt_cli.arrays import Floats, Indices, Ints
 from asyncopt_cli.data.dataset import Dataset
-from asyncopt_cli.data.labels import (
-    REAL,
-    encoded,
-    has_two_classes,
-    listing,
-    parsed,
-    require_numbers,
-)
+from asyncopt_cli.data.labels import REAL, Labels, has_two_classes, listing, parsed, require_numbers
 from asyncopt_cli.data.preprocess import from_dense
 from asyncopt_cli.data.rowwise import over_rows
 from asyncopt_cli.data.sizes import matrix_bytes, require_memory
@@ -51,7 +44,7 @@ def _flaws(indptr: Ints, indices: Indices, bits: NDArray[np.uint64], d: int) -> 
     return flaws
 
 
-def _not_finite(value: float, row: int, column: int) -> InputError:
+def not_finite(value: float, row: int, column: int) -> InputError:
     return InputError(f"X[{row}, {column}] is {value}; remove or replace it")
 
 
@@ -92,14 +85,14 @@ def _from_sparse(X: Any, labels: Floats, cores: int | None) -> Dataset:
     if not (finite := np.isfinite(matrix.data)).all():
         k = finite.argmin()
         row = int(np.searchsorted(matrix.indptr, k, "right")) - 1
-        raise _not_finite(matrix.data[k], row, matrix.indices[k])
+        raise not_finite(matrix.data[k], row, matrix.indices[k])
     return _as_dataset(matrix, labels)
 
 
 def _from_table(X: NDArray[Any], labels: Floats) -> Dataset:
     if not (finite := np.isfinite(X)).all():
         row, column = divmod(int(finite.argmin()), X.shape[1])
-        raise _not_finite(X[row, column], row, column)
+        raise not_finite(X[row, column], row, column)
     nnz = np.count_nonzero(X)
     shared = nnz == X.size and X.dtype == np.float64 and X.flags.c_contiguous
     needed = matrix_bytes(len(X), X.size) - shared * X.nbytes
@@ -115,7 +108,7 @@ def _unmasked(array: Any, name: str) -> Any:
     return array
 
 
-def _numeric(X: Any) -> Any:
+def numeric(X: Any) -> Any:
     X = _unmasked(X, "X")
     try:
         X = X if sparse.issparse(X) else np.asarray(X)
@@ -133,58 +126,55 @@ def _numeric(X: Any) -> Any:
 
 def matrix_of(X: Any, cores: int | None = None) -> Dataset:
     """X as a dataset whose labels are yet to be set. Canonical float64 CSR is not copied."""
-    X = _numeric(X)
+    X = numeric(X)
     labels = np.empty(X.shape[0])
     return _from_sparse(X, labels, cores) if sparse.issparse(X) else _from_table(X, labels)
 
 
-def _column(y: Any, n: int) -> NDArray[Any]:
+def label_column(y: Any, n: int) -> NDArray[Any]:
     if sparse.issparse(y):
         raise InputError("y must be dense, not a sparse matrix; pass y.toarray().ravel()")
     y = _unmasked(y, "y")
     try:
-        given = np.asarray(y)
+        # NumPy would make a word of a NaN among words, and pad each to the length of the longest.
+        words = isinstance(y, list | tuple) and any(isinstance(label, str | list) for label in y)
+        given = np.array(y, object) if words else np.asarray(y)
     except (TypeError, ValueError) as error:
         raise InputError(f"y must hold one label for each row: {error}") from None
     if given.shape not in ((n,), (n, 1)):
         raise InputError(f"X has {n} rows, so y needs {n} labels, but its shape is {given.shape}")
-    if given.dtype.kind == "U" and isinstance(y, list | tuple):
-        given = np.array(y, object)  # NumPy made a word of any NaN among them
     return given.ravel()
 
 
-def labels_of(y: Any, n: int) -> NDArray[Any]:
-    """The n labels in y, as doubles or as words."""
-    return parsed(_column(y, n), "y[{}]".format)
-
-
-def _two_classes(labels: NDArray[Any], y: Any) -> tuple[Any, ...]:
+def _two_classes(labels: Labels, given: NDArray[Any]) -> tuple[Any, ...]:
     """The caller's own two labels, of which the first counts as -1."""
-    if labels.dtype.kind == "U" or not has_two_classes(labels):
-        seen, rows = np.unique(labels, return_index=True)
-        if len(seen) == 1:
-            raise InputError(f"classification needs two classes, but y has only {listing(seen)}")
-        if len(seen) > 2:
-            numbers = ', or loss="squared" for a regression' * (labels.dtype.kind != "U")
-            one = _column(y, len(labels))[rows[-1:]].tolist()[0]
-            raise InputError(
-                f"classification needs two classes, but y has {len(seen):,}: {listing(seen)}. "
-                f"For one against the rest, pass np.asarray(y) == {one!r}{numbers}"
-            )
-    else:
-        rows = np.array([labels.argmin(), labels.argmax()])
-    return tuple(_column(y, len(labels))[rows].tolist())
+    values = labels.values
+    if has_two_classes(values):
+        return tuple(given[[values.argmin(), values.argmax()]].tolist())
+    seen = labels.distinct()[0]
+    if len(seen) == 1:
+        raise InputError(f"classification needs two classes, but y has only {listing(seen)}")
+    numbers = "" if labels.words else ', or loss="squared" for a regression'
+    raise InputError(
+        f"classification needs two classes, but y has {len(seen):,}: {listing(seen)}. For one "
+        f"against the rest, pass np.asarray(y) == {given[[values.argmax()]].tolist()[0]!r}{numbers}"
+    )
+
+
+def labelled(data: Dataset, y: Any, binary: bool | None) -> Dataset:
+    """The rows with the labels y. `binary` says whether the loss classifies."""
+    given = label_column(y, data.n)
+    labels = parsed(given, "y", "y[{}]".format)
+    if binary is False:
+        require_numbers(labels.words, "y")
+    classes = _two_classes(labels, given) if binary or labels.words else None
+    values = 2 * labels.values - 1 if labels.words else labels.values
+    return dataclasses.replace(data, labels=values, classes=classes)
 
 
 def from_arrays(X: Any, y: Any, binary: bool | None = None, cores: int | None = None) -> Dataset:
-    """The dataset of a SciPy sparse or dense matrix. `binary` says whether the loss classifies.
+    """The dataset of a SciPy sparse or dense matrix.
 
     Duplicate entries are summed, as SciPy does. The fingerprint is empty, so nothing is cached.
     """
-    data = matrix_of(X, cores)
-    labels = labels_of(y, data.n)
-    if binary is False and labels.dtype.kind == "U":
-        require_numbers(np.unique(labels).tolist(), "y")
-    classes = _two_classes(labels, y) if binary else None
-    numbers, words = encoded(labels, "y")
-    return dataclasses.replace(data, labels=numbers, classes=classes or words)
+    return labelled(matrix_of(X, cores), y, binary)

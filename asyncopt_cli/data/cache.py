@@ -4,6 +4,8 @@ An entry is a seal (the hash of all that follows), a JSON header, and the four a
 atomic rename, and one whose seal does not match counts as absent.
 """
 
+import contextlib
+import contextvars
 import dataclasses
 import json
 import logging
@@ -20,6 +22,7 @@ import xxhash
 from asyncopt_cli.data.dataset import Dataset
 from asyncopt_cli.data.digest import file_digest
 from asyncopt_cli.data.locks import building
+from asyncopt_cli.errors import InputError
 from asyncopt_cli.system.files import replacing
 from asyncopt_cli.system.paths import data_folder
 
@@ -28,8 +31,15 @@ log = logging.getLogger("asyncopt")
 _VERSION = 1  # raise it when the layout changes, or what the reader or preprocessing gives
 _SEAL_BYTES = 32
 _HEADER_BYTES = 512  # the header is padded to a multiple of this
-_TUPLES = ("classes", "column_names")  # facts that only tables have
+_TUPLES = ("classes", "column_names", "notes", "warnings")  # facts that most entries lack
 _PIECE_BYTES = 2**24  # short enough for Ctrl-C to be heard
+
+_written: contextvars.ContextVar[list[Path] | None] = contextvars.ContextVar("new", default=None)
+
+
+def revision(standardized: bool) -> tuple[str, ...]:
+    """Ends a key, so that a correction renews only the entries that it concerns."""
+    return ("rounding is no variance",) * standardized
 
 
 def entry_path(key: object) -> Path:
@@ -97,6 +107,22 @@ def mapped(path: Path, name: str) -> Dataset | None:
     return Dataset(name, indptr, indices, values, labels, **facts)
 
 
+@contextlib.contextmanager
+def undone_if_refused() -> Iterator[None]:
+    """Remove the entries that are written in here, if a later step refuses the data."""
+    written: list[Path] = []
+    token = _written.set(written)
+    try:
+        yield
+    except InputError:
+        for path in written:
+            with contextlib.suppress(OSError):
+                path.unlink()
+        raise
+    finally:
+        _written.reset(token)
+
+
 def cached(path: Path, name: str, build: Callable[[], Dataset]) -> Dataset:
     """The entry's dataset, built first if need be. If it cannot be stored, it stays in memory."""
     if data := mapped(path, name):
@@ -109,6 +135,8 @@ def cached(path: Path, name: str, build: Callable[[], Dataset]) -> Dataset:
         data = fingerprinted(build())
         try:
             _write(path, data)
+            if (written := _written.get()) is not None:
+                written.append(path)
         except OSError as error:
             log.warning(
                 "Could not cache %s in %s (%s), so the next run prepares it again; "

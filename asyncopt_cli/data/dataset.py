@@ -17,16 +17,17 @@ class Dataset:
     indptr: Ints  # (n + 1,)
     indices: Indices  # (nnz,), zero-based
     values: Floats  # (nnz,)
-    labels: Floats  # (n,), as in the file, or -1/+1 where `positive` chose the classes
+    labels: Floats  # (n,), as written if they are numbers, unless `positive` or `classes` says
     d: int
     fingerprint: str  # hashes the content and the preprocessing, never a path or a date
     synthetic: bool = False
     zero_based: bool | None = None  # how the files numbered their columns; None without files
-    classes: tuple[Any, ...] | None = (
-        None  # the labels as given, such as words, that -1 and +1 mean
-    )
-    column_names: tuple[str, ...] = ()  # of a table
+    # The labels as given, in order, that -1 and +1 mean, or else 0, 1, 2 and so on.
+    classes: tuple[Any, ...] | None = None
+    column_names: tuple[str, ...] = ()  # a table's: one for each of the d columns, as "sex=male"
     test: "Dataset | None" = None  # held-out rows in the same columns; `fingerprint` covers them
+    notes: tuple[str, ...] = ()  # what was guessed or changed in reading
+    warnings: tuple[str, ...] = ()
 
     @property
     def n(self) -> int:

@@ -55,13 +55,13 @@ def require_name(text: str) -> str:
 def is_local(name: str) -> bool:
     """Whether the set can be loaded with no download."""
     entry = catalogue().get(require_name(name))
-    return entry is None or all(file.path.is_file() for file in entry.files)
+    return entry is None or all(file.path.is_file() for file in entry.downloads)
 
 
 def stand_in(name: str) -> str | None:
     """The generated set that has the shape of a real one."""
     entry = catalogue().get(canonical_name(name) or "")
-    return entry.stand_in if entry else None
+    return (entry and entry.stand_in) or None
 
 
 def cost(source: Source) -> Cost:
@@ -80,7 +80,7 @@ def cost(source: Source) -> Cost:
     if entry := catalogue().get(name):
         n, d = min(source.rows or entry.rows, entry.rows), source.features or entry.features
         nnz = n * entry.row
-        download = round(sum(1e6 * f.megabytes for f in entry.files if not f.path.is_file()))
+        download = round(sum(1e6 * f.megabytes for f in entry.downloads if not f.path.is_file()))
     else:
         recipe = RECIPES[name].sized(source.rows, source.features)
         n, d, nnz = recipe.rows, recipe.features, recipe.nnz

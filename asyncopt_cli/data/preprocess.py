@@ -92,7 +92,7 @@ def _squeeze(indptr: Ints, indices: Indices, values: Floats) -> None:
         start, indptr[i] = indptr[i], kept
 
 
-def _without_zeros(data: Dataset) -> Dataset:
+def without_zeros(data: Dataset) -> Dataset:
     indptr = np.require(data.indptr, requirements="W")
     indices = np.require(data.indices, requirements="W")
     values = np.require(data.values, requirements="W")
@@ -106,7 +106,7 @@ def from_dense(name: str, matrix: Floats, labels: Floats) -> Dataset:
     n, d = matrix.shape
     indptr, indices = d * np.arange(n + 1), np.tile(np.arange(d, dtype=np.uint32), n)
     data = Dataset(name, indptr, indices, matrix.ravel(), labels, d, "")
-    return data if matrix.all() else _without_zeros(data)
+    return data if matrix.all() else without_zeros(data)
 
 
 def _require_room_for_dense(data: Dataset, what: str) -> None:
@@ -143,7 +143,9 @@ def standardize(data: Dataset, fitted_on: Dataset | None = None) -> Dataset:
     unit, mean, variance, count = np.zeros((4, data.d))
     _moments(fit.n, fit.indices, fit.values, unit, mean, variance, count)
     unit[count == 0] = 1
-    scale = np.divide(1, np.sqrt(variance), out=np.zeros(data.d), where=variance > 0)
+    # A variance that rounding alone could give is none, by the bound that scikit-learn uses.
+    varies = variance > (fit.n * np.finfo(float).eps * mean) ** 2
+    scale = np.divide(1, np.sqrt(variance), out=np.zeros(data.d), where=varies)
     return _dense(data, unit, mean, scale)
 
 
@@ -160,14 +162,18 @@ def normalize(data: Dataset) -> Dataset:
     zeros = over_rows(
         lambda a, b: scale_rows(data.indptr[a : b + 1], data.values), data.n, data.nnz
     )
-    return _without_zeros(data) if any(zeros) else data
+    return without_zeros(data) if any(zeros) else data
+
+
+def checked_bias(bias: float | None) -> float:
+    if bias is not None and not (isinstance(bias, numbers.Real) and 0 <= bias < math.inf):
+        raise InputError(f"bias must be a number of at least 0, such as 1, not {bias!r}")
+    return float(bias or 0)
 
 
 def with_bias(data: Dataset, bias: float | None) -> Dataset:
     """A copy with one more column, which holds `bias` in every row. 0 and None add none."""
-    if bias is not None and not (isinstance(bias, numbers.Real) and 0 <= bias < math.inf):
-        raise InputError(f"bias must be a number of at least 0, such as 1, not {bias!r}")
-    if not bias:
+    if not (bias := checked_bias(bias)):
         return data
     needed = matrix_bytes(data.n, data.nnz + data.n) + data.nnz
     require_memory(f"adding a bias to {data.name}", needed, "take fewer rows")

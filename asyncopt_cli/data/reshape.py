@@ -1,25 +1,14 @@
-"""Pick, join and line up the rows and columns of datasets."""
+"""Pick and join the rows and columns of datasets."""
 
 import dataclasses
-import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from asyncopt_cli.data.dataset import Dataset
-from asyncopt_cli.data.labels import listing
+from asyncopt_cli.data.source import Source
 from asyncopt_cli.errors import InputError
-
-
-def plain_name(name: str) -> str:
-    """A column's name without its case and padding, or the `#` that NumPy puts before a header."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().lstrip("# ").split())
-
-
-def if_distinct(names: tuple[str, ...]) -> tuple[str, ...]:
-    """The names of columns, or none if they could not tell the columns apart."""
-    return names if len(set(map(plain_name, names))) == len(names) else ()
 
 
 def first_rows(data: Dataset, count: int | None) -> Dataset:
@@ -65,20 +54,13 @@ def with_width(data: Dataset, d: int) -> Dataset:
     return dataclasses.replace(data, indptr=indptr, indices=indices, values=values, d=d)
 
 
-def in_columns_of(model: Dataset, data: Dataset, place: str) -> Dataset:
-    """A table with its columns in the order of `model`: by name if both have names."""
-    wanted, held = ({plain_name(n): n for n in each.column_names} for each in (model, data))
-    if not (wanted and held) or list(wanted) == list(held):
-        if data.d != model.d:
-            raise InputError(f"{place} has {data.d:,} columns, but the set has {model.d:,}")
-        return data
-    if lacking := [wanted[key] for key in wanted if key not in held]:
-        raise InputError(f"{place} lacks the set's columns {listing(lacking)}")
-    if extra := [held[key] for key in held if key not in wanted]:
-        raise InputError(f"{place} has columns that the set lacks: {listing(extra)}; remove them")
-    position = {key: j for j, key in enumerate(wanted)}
-    indices = np.array([position[key] for key in held], np.uint32)[data.indices]
-    order = np.lexsort((indices, np.repeat(np.arange(data.n), np.diff(data.indptr))))
-    return dataclasses.replace(
-        data, indices=indices[order], values=data.values[order], column_names=model.column_names
-    )
+def widened(data: Dataset, source: Source) -> Dataset:
+    """A table or a matrix, with empty columns up to the source's `features`."""
+    d = source.features or data.d
+    if d < data.d:
+        raise InputError(
+            f"{source.place} has {data.d:,} columns, which do not fit in features: {d}; "
+            "leave that key out"
+        )
+    names = data.column_names and (*data.column_names, *["(unused)"] * (d - data.d))
+    return dataclasses.replace(data, d=d, column_names=names)

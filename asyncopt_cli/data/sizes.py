@@ -1,5 +1,8 @@
 """How much room data takes, and the refusal of what will not fit."""
 
+import functools
+import logging
+
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.system import machine
 
@@ -18,10 +21,19 @@ def readable(size: float) -> str:
     return f"{size:,.1f} TB"
 
 
+@functools.lru_cache(maxsize=1)  # a reader asks again and again
+def _warn_of_swapping(what: str) -> None:
+    logging.getLogger("asyncopt").warning(
+        "%s needs more memory than is free now, so the system may slow down to make room", what
+    )
+
+
 def require_memory(what: str, needed: float, fix: str, held: int = 0) -> None:
     """Refuse a job that needs more than there is. `held` is what it has allocated already."""
     available = machine.available_memory() + held
-    if needed > available:
+    if available < needed <= available + machine.reclaimable_memory():
+        _warn_of_swapping(what)
+    elif needed > available:
         raise InputError(
             f"{what} needs about {readable(needed)} of memory, "
             f"but {readable(available)} is available; {fix}"

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from asyncopt_cli.errors import InputError
 
@@ -50,6 +50,10 @@ class Source:
     holdout: float = 0.0  # instead, the share of the rows to hold out
     bias: float = 0.0  # the value of one more column, added after scaling
     label_values: tuple[float, float] | None = None  # what the loss takes in place of -1 and +1
+    drop: tuple[str, ...] = ()  # a table's columns to leave out
+    categorical: tuple[str, ...] = ()  # those to encode one-hot, whatever they hold
+    missing: Literal["drop", "mean"] | None = None  # what to do about an empty number
+    header: bool | None = None  # whether a text table has one; None: as its first row looks
 
     @property
     def place(self) -> str:

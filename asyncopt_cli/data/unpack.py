@@ -11,9 +11,10 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from pathlib import Path, PurePosixPath
-from typing import IO, Any, Literal, TypeAlias
+from pathlib import PurePosixPath
+from typing import IO, Any, TypeAlias
 
+from asyncopt_cli.data.formats import other_binary, other_zipped
 from asyncopt_cli.errors import InputError
 
 Chunks: TypeAlias = Iterator[bytes]
@@ -22,17 +23,6 @@ CHUNK_BYTES = 2**19
 _HEAD_BYTES = 512
 _MAX_LAYERS = 4
 
-_UNSUPPORTED = {
-    b"\x28\xb5\x2f\xfd": "a Zstandard file; decompress it first",
-    b"\x04\x22\x4d\x18": "an LZ4 file; decompress it first",
-    b"7z\xbc\xaf": "a 7-Zip archive; extract it first",
-    b"Rar!": "a RAR archive; extract it first",
-    b"PK\x03\x04": "a zip archive inside another file; extract it first",
-    b"PAR1": "a Parquet table inside another file; extract it first",
-    b"\x93NUMPY": "a single NumPy array; save X and y with numpy.savez(path, X=X, y=y)",
-    b"\x89HDF": "an HDF5 file, not LIBSVM text",
-    b"MATLAB": "a MATLAB file, not LIBSVM text",
-}
 _WIDE_ENCODINGS = (  # by byte-order mark, or by where the zero bytes of ASCII characters fall
     (rb"\xff\xfe\0\0|[^\0]\0\0\0", "utf-32-le"),
     (rb"\0\0\xfe\xff|\0\0\0[^\0]", "utf-32-be"),
@@ -116,6 +106,8 @@ def _from_tar(chunks: Chunks, member: str | None) -> Chunks:
 
 def _from_zip(file: IO[bytes], member: str | None) -> Chunks:
     with zipfile.ZipFile(file) as archive:
+        if kind := other_zipped(archive.namelist()):
+            raise InputError(f"this looks like {kind}")
         names = [n for n in archive.namelist() if not n.endswith("/") and _wanted(n, member)]
         _require_one(names, member)
         try:
@@ -144,22 +136,11 @@ def _unwrapped(chunks: Chunks, member: str | None) -> Chunks:
             chunks = _decompressed(chunks, lzma.LZMADecompressor)
         elif head[257:263] in (b"ustar\0", b"ustar ") and b"\0" in head[:257]:
             chunks, member = _from_tar(chunks, member), None
+        elif kind := other_binary(head):
+            raise InputError(f"this looks like {kind}")
         else:
-            for magic, kind in _UNSUPPORTED.items():
-                if head.startswith(magic):
-                    raise InputError(f"this looks like {kind}")
             return _as_utf8(head, chunks)
     raise InputError(f"it is packed more than {_MAX_LAYERS} layers deep; unpack it first")
-
-
-def binary_format(path: Path) -> Literal["parquet", "npz"] | None:
-    """The format of a file that holds arrays and not text."""
-    with path.open("rb") as file:
-        head = file.read(_HEAD_BYTES)
-    if head.startswith(b"PAR1"):
-        return "parquet"
-    first_member = head[30 : 30 + int.from_bytes(head[26:28], "little")]  # of a zip archive
-    return "npz" if head.startswith(b"PK\x03\x04") and first_member.endswith(b".npy") else None
 
 
 def text_chunks(file: io.BufferedReader, member: str | None = None) -> Chunks:

@@ -1,125 +1,104 @@
-"""All of a source's own rows: fetch, read or generate them, scale them, and cache them.
+"""All the rows of a set that is no table: fetch, read or generate them, scale them, and cache them.
 
-The modules that compile are imported only once there is something to build.
+Their labels stay as they were written. The modules that compile are imported only once there is
+something to build.
 """
 
 import dataclasses
-import logging
 from collections.abc import Callable
-from pathlib import Path
 
 from asyncopt_cli.data import cache
 from asyncopt_cli.data.dataset import Dataset
-from asyncopt_cli.data.digest import file_digest
+from asyncopt_cli.data.files import Contents
+from asyncopt_cli.data.formats import array_format
 from asyncopt_cli.data.generated.recipes import RECIPES
-from asyncopt_cli.data.labels import encoded, require_numbers, require_two_classes
 from asyncopt_cli.data.names import announce_cost, cost, is_local
 from asyncopt_cli.data.remote.catalogue import Entry, catalogue
 from asyncopt_cli.data.remote.fetch import fetch
+from asyncopt_cli.data.reshape import with_width
 from asyncopt_cli.data.sizes import require_memory
-from asyncopt_cli.data.source import Progress, Source
-from asyncopt_cli.data.unpack import binary_format
+from asyncopt_cli.data.source import InMemory, Progress, Source
 from asyncopt_cli.errors import InputError
 
-log = logging.getLogger("asyncopt")
-
 CACHE_FROM = 2**24  # bytes; a smaller set is as quick to generate or split again
-_BYTES_PER_COLUMN = 12  # what laying out a problem takes, even for an unused column
 
 
-def _check(data: Dataset, source: Source, binary: bool | None) -> Dataset:
-    if binary:
-        require_two_classes(data.labels, source.place, source.positive or (), data.classes)
-    elif binary is not None:
-        require_numbers(data.classes, source.place)
-    what = f"{source.place}, with its {data.d:,} columns,"
-    if data.d > data.nnz:
-        require_memory(what, _BYTES_PER_COLUMN * data.d, "number the features without gaps")
-    return data
-
-
-def _prepare(data: Dataset, source: Source, binary: bool | None) -> Dataset:
+def _scaled(data: Dataset, source: Source) -> Dataset:
     from asyncopt_cli.data import preprocess
 
-    _check(data, source, binary)
     if source.standardize:
         data = preprocess.standardize(data)
     return preprocess.normalize(data) if source.normalize else data
 
 
-def _through_cache(
-    source: Source, content: object, build: Callable[[], Dataset], binary: bool | None
-) -> Dataset:
-    """The cached set, else one prepared from its cached raw rows, else from what `build` gives."""
+def _through_cache(source: Source, content: object, build: Callable[[], Dataset]) -> Dataset:
+    """The cached set, else one scaled from its cached raw rows, else from what `build` gives."""
     name, raw = str(source.name), cache.entry_path((content, False, False))
-    path = cache.entry_path((content, source.standardize, source.normalize))
+    steps = (source.standardize, source.normalize, *cache.revision(source.standardize))
+    path = cache.entry_path((content, *steps))
 
     def prepare() -> Dataset:
-        return _prepare((path != raw and cache.mapped(raw, name)) or build(), source, binary)
+        return _scaled((path != raw and cache.mapped(raw, name)) or build(), source)
 
-    return _check(cache.cached(path, name, prepare), source, binary)
-
-
-def _digest(path: Path) -> str:
-    try:
-        if path.is_dir():
-            raise InputError(f"{path} is a folder; name the data file in it")
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path} is a pipe or a device; save its data to a file first")
-        return file_digest(path)
-    except FileNotFoundError:
-        raise InputError(f"{path} does not exist; check the dataset's path") from None
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror or error}") from None
+    return cache.cached(path, name, prepare)
 
 
-def _read(source: Source, binary: bool, progress: Progress, members: list[str | None]) -> Dataset:
-    if source.target or any(map(binary_format, source.path)):
-        from asyncopt_cli.data.tables.reader import read_tables
-
-        progress(f"Reading {source.name}", 0, None)
-        return read_tables(source)
+def _read_text(
+    source: Source, binary: bool, progress: Progress, members: list[str | None]
+) -> Dataset:
     from asyncopt_cli.data.libsvm.reader import read_libsvm
 
     try:
         return read_libsvm(source, binary, progress, members)
     except InputError:
-        from asyncopt_cli.data.tables.delimited import refuse_if_table
+        from asyncopt_cli.data.tables.reader import refuse_if_table
 
         for path in source.path:
-            refuse_if_table(path)
+            refuse_if_table(path, source)
         raise
 
 
-def _load_files(
-    source: Source, binary: bool | None, progress: Progress, entry: Entry | None
-) -> Dataset:
-    digests = [_digest(path) for path in source.path]
+def _in_units_of(entry: Entry | None, data: Dataset) -> Dataset:
+    if entry and entry.divisor != 1:
+        data = dataclasses.replace(data, values=data.values / entry.divisor)
+    if entry and entry.offset:
+        from asyncopt_cli.data.preprocess import add_to_every_entry
+
+        data = add_to_every_entry(data, entry.offset)
+    return data
+
+
+def _load_files(source: Source, binary: bool, progress: Progress, entry: Entry | None) -> Dataset:
+    for folder in (path for path in source.path if path.is_dir()):
+        raise InputError(
+            f"{folder} is a folder; list its files under `path`, or add `target` if they are tables"
+        )
+    contents, arrays = Contents(source.path), any(map(array_format, source.path))
     members = [file.member for file in entry.files] if entry else []
     narrowest, offset = (entry.features, entry.offset) if entry else (0, 0.0)
 
     def build() -> Dataset:
-        from asyncopt_cli.data.preprocess import add_to_every_entry
+        if arrays:
+            from asyncopt_cli.data.matrices import read_matrices
 
-        data = _read(source, bool(binary), progress, members)
-        if digests != [_digest(path) for path in source.path]:
-            raise InputError(f"{source.place} changed while it was read; run the command again")
+            progress(f"Reading {source.name}", 0, None)
+            data = read_matrices(source)
+        else:
+            data = _read_text(source, binary, progress, members)
+        contents.require_unchanged()
         if source.features is None:
             data = dataclasses.replace(data, d=max(data.d, narrowest))
-        return add_to_every_entry(data, offset) if offset else data
+        return _in_units_of(entry, data)
 
-    options = (source.rows, source.features, source.zero_based, source.positive)
-    content: tuple[object, ...] = (digests, members, narrowest, offset, options)
-    content += (
-        (source.target,) if source.target else ()
-    )  # the first release's entries keep their names
-    data = _through_cache(source, content, build, binary)
-    if source.rows and data.n < source.rows:
-        log.warning("%s has only %d rows, so rows: %d takes all", data.name, data.n, source.rows)
-    return data
+    # LIBSVM's entries keep the names that the first release gave them.
+    lists = "lists of labels" if source.positive and not arrays else None
+    options = (source.rows, source.features, source.zero_based, lists)
+    content: tuple[object, ...] = (contents.digests, members, narrowest, offset, options)
+    content += ("arrays", source.target, entry and entry.divisor) if arrays else ()
+    return _through_cache(source, content, build)
 
 
-def _load_listed(entry: Entry, source: Source, binary: bool | None, progress: Progress) -> Dataset:
+def _load_listed(entry: Entry, source: Source, binary: bool, progress: Progress) -> Dataset:
     if not is_local(entry.name):
         announce_cost(source)
         fix = "take a part of it with `rows`" + ", or leave out `standardize`" * source.standardize
@@ -129,7 +108,7 @@ def _load_listed(entry: Entry, source: Source, binary: bool | None, progress: Pr
     return _load_files(source, binary, progress, entry)
 
 
-def _load_generated(name: str, source: Source, binary: bool | None, progress: Progress) -> Dataset:
+def _load_generated(name: str, source: Source, progress: Progress) -> Dataset:
     from asyncopt_cli.data.generated.generate import generate
     from asyncopt_cli.lowlevel.sources import source_hash
 
@@ -138,34 +117,57 @@ def _load_generated(name: str, source: Source, binary: bool | None, progress: Pr
     def build() -> Dataset:
         if not source.standardize:  # which may yet be refused for its size
             announce_cost(source)
-        data = generate(name, recipe, source.seed, progress)
-        if source.positive:
-            data.labels[:] = encoded(data.labels, name, source.positive)[0]
-        return data
+        return generate(name, recipe, source.seed, progress)
 
     if cost(source).memory_bytes < CACHE_FROM:
-        return cache.fingerprinted(_prepare(build(), source, binary))
-    content = (recipe, source.seed, source.positive, source_hash(generate.__module__))
-    return _through_cache(source, content, build, binary)
+        return cache.fingerprinted(_scaled(build(), source))
+    return _through_cache(source, (recipe, source.seed, source_hash(generate.__module__)), build)
 
 
-def _load_memory(source: Source, binary: bool | None) -> Dataset:
-    from asyncopt_cli.data.tables.reader import read_tables
+def _load_memory(source: Source) -> Dataset:
+    from asyncopt_cli.data.matrices import read_matrices
 
-    data = read_tables(source)
+    data = read_matrices(source)
     # What is writable gets scaled in place, and these arrays may be the caller's own.
     arrays = {name: getattr(data, name).view() for name in ("indptr", "indices", "values")}
     for array in arrays.values():
         array.flags.writeable = False
-    return cache.fingerprinted(_prepare(dataclasses.replace(data, **arrays), source, binary))
+    return cache.fingerprinted(_scaled(dataclasses.replace(data, **arrays), source))
 
 
-def load_whole(source: Source, binary: bool | None, progress: Progress) -> Dataset:
-    """The rows before any are held out, and without a bias."""
+def listed_entry(source: Source) -> Entry | None:
+    return None if source.path or source.memory else catalogue().get(str(source.name))
+
+
+def load_whole(source: Source, binary: bool, progress: Progress) -> Dataset:
+    """The rows before any are held out, and without a bias. `binary` stops at a third class."""
     if source.memory:
-        return _load_memory(source, binary)
+        return _load_memory(source)
     if source.path:
         return _load_files(source, binary, progress, None)
-    if entry := catalogue().get(str(source.name)):
+    if entry := listed_entry(source):
         return _load_listed(entry, source, binary, progress)
-    return _load_generated(str(source.name), source, binary, progress)
+    return _load_generated(str(source.name), source, progress)
+
+
+def load_test(source: Source, train: Dataset, progress: Progress) -> Dataset | None:
+    """The rows of `test`, or a public set's own test rows, read as the training rows were."""
+    entry, test = listed_entry(source), source.test
+    own = dataclasses.replace(source, rows=None, zero_based=train.zero_based or source.zero_based)
+    if not test:
+        if not (entry and entry.test) or source.holdout:
+            return None
+        paths = tuple(file.path for file in entry.test)
+        own = dataclasses.replace(own, name=f"the test rows of {entry.name}", path=paths)
+        return _load_files(own, False, progress, dataclasses.replace(entry, files=entry.test))
+    if isinstance(test, InMemory):
+        own = dataclasses.replace(own, name=test.name, path=(), memory=test)
+    else:
+        own = dataclasses.replace(own, name=", ".join(map(str, test)), path=test, memory=None)
+    data = load_whole(own, False, progress)
+    # A LIBSVM file is only as wide as its highest index.
+    if train.zero_based is None and data.zero_based is None and data.d != train.d:
+        raise InputError(f"{data.name} has {data.d:,} columns, but the set has {train.d:,}")
+    if entry and (entry.offset or entry.divisor != 1):
+        return cache.fingerprinted(_in_units_of(entry, with_width(data, train.d)))
+    return data

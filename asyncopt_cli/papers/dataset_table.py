@@ -38,6 +38,9 @@ class Description(TypedDict):
     Ls: float
     kappa: float | None  # None where l2 is 0
     speedup_limit: dict[str, float]  # by method, for those that have such a theorem
+    columns: list[str]  # a table's features, in the order of a solution's weights
+    notes: list[str]  # what was guessed or changed in reading it
+    warnings: list[str]
 
 
 def _speedup_limits(problem: Problem) -> dict[str, float]:
@@ -70,6 +73,9 @@ def describe_problem(problem: Problem) -> Description:
         Ls=problem.Ls,
         kappa=problem.kappa if math.isfinite(problem.kappa) else None,
         speedup_limit=_speedup_limits(problem),
+        columns=list(data.column_names),
+        notes=list(data.notes),
+        warnings=list(data.warnings),
     )
 
 

@@ -1,8 +1,8 @@
 """The keys that name a dataset."""
 
-from typing import Annotated, Self, TypeAlias
+from typing import Annotated, Literal, Self, TypeAlias
 
-from pydantic import Field, model_validator
+from pydantic import Field, WithJsonSchema, model_validator
 
 from asyncopt_cli.spec.axes import Point
 from asyncopt_cli.spec.fields import (
@@ -17,6 +17,10 @@ from asyncopt_cli.spec.problem import Problems
 _Label: TypeAlias = Annotated[float | str, Field(union_mode="left_to_right")]
 
 
+# A column's name, `last`, or its number from 1.
+_Column: TypeAlias = Annotated[Text, WithJsonSchema({"type": ["string", "integer"]})]
+
+
 class DatasetSpec(Point):
     """A catalogue set, a generated set, files, or data in memory."""
 
@@ -25,7 +29,15 @@ class DatasetSpec(Point):
     )
     path: Many[Text] | None = Field(default=None, description="Several files are read as one set.")
     data: Text | None = Field(default=None, description="From Python: (X, y), or a data frame.")
-    target: Text | None = Field(default=None, description="A table's column of labels.")
+    target: _Column | None = Field(
+        default=None, description="A table's column of labels: its name, `last`, or its number."
+    )
+    header: bool | None = Field(default=None, description="Whether a table's first row is names.")
+    drop: Many[_Column] = Field(default=[], description="A table's columns to leave out.")
+    categorical: Many[_Column] = Field(default=[], description="Columns to encode one-hot.")
+    missing: Literal["drop", "mean"] | None = Field(
+        default=None, description="Drop the rows with an empty number, or fill in the mean."
+    )
     test: Many[Text] | None = Field(default=None, description="A file of held-out rows.")
     holdout: float = Field(default=0.0, description="The share of the rows to hold out.")
     bias: float = Field(default=0.0, description="Append a column of this constant.")

@@ -35,6 +35,18 @@ def pin(thread: int, cpus: Collection[int]) -> bool:
     return False
 
 
+def memory_limits() -> dict[str, int]:
+    """The limits that Linux enforces on this process, by psutil's name for what each counts."""
+    try:
+        resource: Any = __import__("resource")
+    except ImportError:
+        return {}
+    kinds = {"vms": resource.RLIMIT_AS, "data": resource.RLIMIT_DATA}
+    limits = {name: resource.getrlimit(kind)[0] for name, kind in kinds.items()}
+    enforced = sys.platform == "linux"
+    return {name: v for name, v in limits.items() if enforced and v != resource.RLIM_INFINITY}
+
+
 def flock(descriptor: int, shared: bool, wait: bool) -> bool:
     """Lock an open file until it is closed. False means that another holds the lock.
 

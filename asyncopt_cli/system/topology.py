@@ -68,12 +68,17 @@ def _grouped(cpus: Sequence[Cpu], key: Callable[[Cpu], int], near: int) -> list[
     )
 
 
+def fastest_kind(cpus: Sequence[Cpu]) -> list[Cpu]:
+    slowest = _ONE_KIND * max((cpu.speed for cpu in cpus), default=0)
+    return [cpu for cpu in cpus if cpu.speed >= slowest]
+
+
 def _domains(cpus: Sequence[Cpu], near: int) -> list[list[list[int]]]:
     """Physical cores of one kind that share a cache, in the order in which threads fill them."""
     domains = []
     while cpus:
-        slowest = _ONE_KIND * max(cpu.speed for cpu in cpus)
-        kind, cpus = [c for c in cpus if c.speed >= slowest], [c for c in cpus if c.speed < slowest]
+        kind = fastest_kind(cpus)
+        cpus = sorted(set(cpus) - set(kind))
         for socket in _grouped(kind, lambda cpu: cpu.socket, near):
             for cache in _grouped(socket, lambda cpu: cpu.cache, near):
                 cores = _grouped(cache, lambda cpu: cpu.core, -1)

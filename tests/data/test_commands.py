@@ -52,7 +52,7 @@ def test_info_takes_a_specs_keys(write):
         path, path, "--normalize", "--loss=squared", "--l2=2/n", "--rows=5", "--features=9"
     )
     assert (facts["n"], facts["d"], facts["L"]) == (5, 9, pytest.approx(1.4))
-    facts = info(path, "--l2=0", "--zero-based", "--positive=-1", "--positive=7")
+    facts = info(path, "--l2=0", "--zero-based", "--positive=-1")
     assert (facts["d"], facts["kappa"], facts["speedup_limit"]) == (5, None, {})
 
 

@@ -1,9 +1,13 @@
 """Downloads, against a loopback mirror."""
 
 import bz2
+import dataclasses
+import gzip
+import hashlib
 import logging
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -71,6 +75,51 @@ def test_offline_the_cost_comes_first_and_then_the_ways_out(monkeypatch, data_fo
     with pytest.raises(InputError, match=r"nowhere/rcv1_train.binary.bz2.*stand-in rcv1-like"):
         load(Source("rcv1"))
     assert "1.09 GB of disk (464 MB to download) and 624 MB of memory" in caplog.text
+
+
+@pytest.mark.parametrize("address", [Path.as_uri, str], ids=["file", "folder"])
+def test_a_folder_serves_as_the_mirror(listed, monkeypatch, tmp_path, address):
+    entry, folder = listed(), tmp_path / "shared sets"
+    folder.mkdir()
+    monkeypatch.setenv("ASYNCOPT_MIRROR", address(folder))
+    assert "the mirror's folder lacks it" in refused(entry)
+    (folder / "tiny.bz2").write_bytes(PACKED[:HALF])
+    assert "MD5" in refused(entry)
+    (folder / "tiny.bz2").write_bytes(PACKED)
+    assert (load(Source("tiny")).n, (folder / "tiny.bz2").read_bytes()) == (400, PACKED)
+
+
+def idx(array):
+    return bytes([0, 0, 8, array.ndim]) + np.array(array.shape, ">i4").tobytes() + array.tobytes()
+
+
+def test_mnist_comes_with_its_test_rows(mirror, monkeypatch):
+    rng, entry = np.random.default_rng(0), catalogue()["mnist"]
+    images = rng.integers(0, 256, (9, 28, 28), np.uint8) * (rng.random((9, 28, 28)) < 0.2)
+    digits = np.array([7, 0, 3, 7, 3, 0, 3, 3, 7], np.uint8)
+    files = []
+    for file, array in zip(
+        entry.downloads, (images[:6], digits[:6], images[6:], digits[6:]), strict=True
+    ):
+        mirror.files[file.name] = gzip.compress(idx(array))
+        files.append(dataclasses.replace(file, md5=hashlib.md5(idx(array)).hexdigest()))
+    assert "like" not in refused(entry)  # these are not the real files, and nothing stands in
+    for name in ("mnist", "mnist-centred"):
+        own = dataclasses.replace(catalogue()[name], files=tuple(files[:2]), test=tuple(files[2:]))
+        monkeypatch.setitem(catalogue(), name, own)
+    data, pixels = load(Source("mnist"), classes=True), images.reshape(9, 784) / 255
+    assert (data.classes, data.test.labels.tolist()) == ((0, 3, 7), [1, 1, 2])
+    assert np.array_equal(np.vstack([as_csr(d).toarray() for d in (data, data.test)]), pixels)
+    centred = load(Source("mnist-centred", positive=(7,)), binary=True).test
+    np.testing.assert_allclose(as_csr(centred).toarray(), (pixels[6:] - 0.1307) / 0.3081)
+    assert load(Source("mnist", holdout=0.3)).test.n == 2
+
+
+def test_mnists_checksums_are_those_of_the_real_images(real_data):
+    with np.load(real_data / "mnist_test.npz") as real:
+        arrays = real["X"].reshape(-1, 28, 28), real["y"].astype(np.uint8)
+    for file, array in zip(catalogue()["mnist"].test, arrays, strict=True):
+        assert hashlib.md5(idx(array)).hexdigest() == file.md5
 
 
 def test_a_later_command_resumes(listed, mirror):

@@ -22,6 +22,9 @@ def frequencies(data):
 
 def test_every_real_set_has_a_stand_in_of_its_size():
     for name, entry in catalogue().items():
+        if "mnist" in name:
+            assert stand_in(name) is None
+            continue
         recipe = RECIPES[stand_in(name)].sized(None, None)
         assert (recipe.rows, recipe.features) == (entry.rows, entry.features)
         assert is_local(stand_in(name))
@@ -75,6 +78,13 @@ def test_a_stand_in_has_the_published_shape_and_unit_rows(name, row, delta):
 def test_any_size_gives_a_valid_matrix(name, rows, features):
     features = min(features, 1000) if name == "gaussian" else features
     assert as_csr(load(Source(name, rows=rows, features=features))).shape == (rows, features)
+
+
+@pytest.mark.parametrize(("name", "L", "usual"), [("url", 128.4, 100), ("kdd2010-raw", 28.12, 9)])
+def test_a_stand_in_has_the_scale_of_a_set_that_is_not_normalised(name, L, usual):
+    squares = sparse.linalg.norm(as_csr(load(Source(stand_in(name), rows=300))), axis=1) ** 2
+    assert squares.max() / 4 == pytest.approx(L)
+    assert np.median(squares) == pytest.approx(usual, rel=0.1)
 
 
 def test_the_labels_can_be_learnt():

@@ -179,7 +179,7 @@ def test_a_spec_with_objects_stays_plain_and_its_sources_travel():
         (FRAME, {}, "columns 'a', 'b', 'c', 'd', 'y'; name the column of labels"),
         (X, {}, r"has no labels; pass \(X, y\)"),
         ({"path": FRAME, "target": "y"}, {}, "goes under dataset.data"),
-        ({"data": FRAME, "target": "a"}, {}, "row 0, column 'y' holds"),
+        ({"data": (X, Y), "target": "y"}, {}, "takes no `target`, since y holds the labels"),
         ({"data": (X, Y), "test": (X[:, :3], Y)}, {}, "has 3 columns, but the set has 4"),
         ((X, Y), {"algorithm": dict}, "dict is not a subclass of Method"),
     ],

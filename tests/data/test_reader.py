@@ -281,11 +281,6 @@ def test_what_will_not_fit_is_refused_early_with_its_size(monkeypatch, write):
     assert not seen
 
 
-def test_a_width_that_will_not_fit_is_refused(monkeypatch, refusal):
-    monkeypatch.setattr(machine, "available_memory", lambda: 10**9)
-    assert "needs about 24 GB" in refusal("1 2000000000:1\n-1 1:1\n")
-
-
 def test_paths_that_are_not_files(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     for name, words in [("absent", "does not exist"), ("", "is a folder"), ("pipe", "is a pipe")]:

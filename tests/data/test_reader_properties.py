@@ -20,7 +20,7 @@ FORMATS = ["{!r}", "{:.17g}", "{:.18e}", "{:+.6f}", "{:.7E}", "{:.25g}", "{:.40e
 
 
 def assert_read_as_python_does(tokens):
-    block = scan.parse_block("".join(f"{token}\n" for token in tokens).encode(), ())
+    block = scan.parse_block("".join(f"{token}\n" for token in tokens).encode(), False)
     assert (block.fault, block.n) == (None, len(tokens))
     expected = np.array([float(token) for token in tokens])
     wrong = np.flatnonzero(block.rows.labels.view(np.uint64) != expected.view(np.uint64))
@@ -60,11 +60,11 @@ def test_ordinary_files_never_leave_the_kernel(monkeypatch):
     monkeypatch.setattr(scan, "parse_line", None)
     values = np.random.default_rng(2).lognormal(0, 3, 1000).tolist()
     text = "".join(f"1,2 qid:3 9:{form.format(x)} 2:0\t# c\r\n" for x in values for form in FORMATS)
-    assert scan.parse_block(text.encode(), (2.0,)).n == len(values) * len(FORMATS)
+    assert scan.parse_block(text.encode(), True).n == len(values) * len(FORMATS)
 
 
-@pytest.mark.parametrize("positive", [(), (1.0,)])
-def test_the_kernel_agrees_with_the_grammar_on_damaged_lines(positive):
+@pytest.mark.parametrize("lists", [False, True])
+def test_the_kernel_agrees_with_the_grammar_on_damaged_lines(lists):
     rng, accepted = np.random.default_rng(3), 0
     for _ in range(4000):
         line = list("1 qid:4 3:2.5e-1 12:-7 2:.5 # x")
@@ -72,9 +72,9 @@ def test_the_kernel_agrees_with_the_grammar_on_damaged_lines(positive):
             at = rng.integers(len(line))
             line[at : at + rng.integers(3)] = rng.choice(["", *"0123 \t:.,+-eE#q"])
         text = "".join(line).encode()
-        block = scan.parse_block(text + b"\n", positive)
+        block = scan.parse_block(text + b"\n", lists)
         try:
-            row = parse_line(text, positive)
+            row = parse_line(text, lists)
         except InputError:
             assert block.fault, text
             continue
@@ -83,7 +83,7 @@ def test_the_kernel_agrees_with_the_grammar_on_damaged_lines(positive):
             rows, accepted = block.rows, accepted + 1
             found = list(zip(rows.indices[: rows.indptr[1]], rows.values, strict=False))
             assert found == sorted(entry for entry in row[1].items() if entry[1]), text
-            assert rows.labels[0] == row[0], text
+            assert block.lists.get(0, rows.labels[0]) == row[0], text
     assert 400 < accepted < 3600
 
 

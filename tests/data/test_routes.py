@@ -1,11 +1,10 @@
 """Downloads over TLS and through proxies, all on loopback."""
 
-import re
+import os
 import shutil
 import ssl
 import subprocess
 import sys
-from pathlib import Path
 
 import httpx
 import pytest
@@ -14,7 +13,7 @@ from asyncopt_cli.data.names import is_local
 from asyncopt_cli.data.remote.fetch import fetch
 from asyncopt_cli.data.remote.routes import proxy_for
 from tests.data.mirror import serving, socks_proxy
-from tests.data.tiny import PACKED, refused
+from tests.data.tiny import refused
 
 DEFAULT_CONTEXT = ssl.create_default_context
 
@@ -59,14 +58,15 @@ def test_tls_is_verified(monkeypatch, listed, secure):
     assert is_local("tiny")
 
 
-def test_a_root_that_strict_checks_reject_gives_a_way_that_works(monkeypatch, listed, secure):
+def test_an_old_root_is_trusted_on_any_python_but_not_for_another_host(monkeypatch, listed, secure):
     check_strictly(monkeypatch, True)
+    assert "CERTIFICATE_VERIFY_FAILED" in refused(listed())
     monkeypatch.setenv("SSL_CERT_FILE", str(secure))
-    message = refused(entry := listed())
-    assert "Python 3.13" in message
-    assert "Run the command again" not in message
-    Path(re.search("put it at (.*?), where", message)[1]).write_bytes(PACKED)
-    fetch(entry)
+    address = os.environ["ASYNCOPT_MIRROR"]
+    with monkeypatch.context() as patch:
+        patch.setenv("ASYNCOPT_MIRROR", address.replace("127.0.0.1", "localhost"))
+        assert "mismatch" in refused(listed())
+    fetch(listed())
     assert is_local("tiny")
 
 

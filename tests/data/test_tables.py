@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,18 @@ FRAME = pd.read_csv(io.StringIO(CSV))
 
 def npz(save=np.savez, **arrays):
     save(content := io.BytesIO(), **arrays)
+    return content.getvalue()
+
+
+def workbook():
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        for name in ("[Content_Types].xml", "xl/workbook.xml"):
+            archive.writestr(name, "<a/>")
+    return content.getvalue()
+
+
+def feather():
+    FRAME.to_feather(content := io.BytesIO())
     return content.getvalue()
 
 
@@ -49,6 +62,15 @@ SAME = {
     "Windows-1252": GERMAN.encode("cp1252"),
     "Mac Roman": GERMAN.encode("mac_roman"),
     "gzip": gzip.compress(CSV.encode()),
+    "savetxt": "# a Größe b\n" + CSV.partition("\n")[2].replace(",", " ") + "# the end\n",
+    "savetxt with commas below": "# my data\n# a Größe b\n" + CSV.partition("\n")[2],
+    "write.table": '"a" "Größe" "b"\n"1" 0.5 1 -2\n"2" 0 0 1e-3\n"3" 1234.5 1 7\n',
+    "aligned": " a   Größe \tb\n 0.5     1  -2 \n0\t\t0 1e-3\n1234.5  1   7\n",
+    "spaces around quotes": FRAME.to_csv(index=False, quoting=1).replace(",", " , "),
+    "a separator after each row": CSV.replace("\n", ",\n").replace(",\n", "\n", 1),
+    "pandas' index, saved twice": FRAME.reset_index(names="Unnamed: 0").to_csv(),
+    "readr's index": FRAME.to_csv(index_label="...1"),
+    "Arrow's index": FRAME.reset_index(names="__index_level_0__").to_parquet(),
     "parquet": FRAME.to_parquet(),
     "parquet with an index": FRAME.set_axis(list("xyz")).to_parquet(),
     "npz": npz(X=FRAME[["a", "b"]].to_numpy(), Größe=FRAME["Größe"].to_numpy()),
@@ -93,8 +115,8 @@ REFUSED = [
     ("a,y\n1,0\n2,\n", "y", "line 3, column 'y' is empty"),
     ("a,y\n1,0\n2,NA\n", "y", "line 3, column 'y' is NA"),
     ("a,y\n1,0\ninf,1\n", "y", "line 3, column 'a' is inf"),
-    ("a,y\n1,0\n2,5,1\n", "y", "line 3: the header has 2 columns, separated by ',', but this"),
-    ("a,,y\n1,2,0\n", "y", "line 1: column 2 has no name"),
+    ("a,y\n1,0\n2,5,1\n", "y", "line 3: the table has 2 columns, separated by ',', but this"),
+    ("a,,y\n1,2,0\n", "y", "column 2 has no name; name it, or add drop: [2]"),
     ("a,y,y\n1,2,0\n", "y", "2 columns named 'y'"),
     ("a;y;b,y,c\n1;2;3,4,5\n", "y", "line 1: both"),
     ("a\ty\n1,234\t0\n5\t1\n", "y", "line 2, column 'a' holds '1,234', where ','"),
@@ -110,13 +132,31 @@ REFUSED = [
     ("x,y\n1,a\n2,a\n", "y", "the only label is 'a'"),
     (LIBSVM, "y", "looks like LIBSVM"),
     (CSV, None, "'a', 'Größe', 'b'; name the column of labels with the dataset's key `target`"),
-    ("My data\n" + GERMAN, None, "line 2: this is a CSV or TSV table, with the columns 'a', "),
+    ("My data\n" + GERMAN, None, "is a CSV or TSV table, with the columns 'a', "),
     ("3 4 5\n1,2 1:1\n0 2:1\n", None, "line 1: '3 4 5' looks like the counts"),
     (FRAME.to_parquet(), None, "'a', 'Größe', 'b'; name the column"),
     (FRAME.to_parquet()[:-20], "b", "cut off or damaged"),
     (FRAME.assign(a=[1, None, 2]).to_parquet(), "b", "row 1, column 'a' is empty"),
     (FRAME.assign(a=pd.Timestamp(0)).to_parquet(), "b", "column 'a' holds '1970-01-01"),
     (npz(X=np.eye(2), y=np.array([{}, {}])), None, "never unpickled"),
+    (npz(format="csr", shape=[1, 1], data=[1]), None, "dump_svmlight_file(X, y, path)"),
+    (workbook(), "y", "an Excel workbook (xlsx); save it as CSV"),
+    (feather(), "y", "a Feather"),
+    ("% note\n@RELATION a\n@attribute y real\n@data\n1,2\n3,4\n", "y", "an ARFF file"),
+    ("% note\n@RELATION a\n@attribute y real\n@data\n1,2\n3,4\n", None, "an ARFF file"),
+    ('{"a": 1, "y": 0}\n{"a": 2, "y": 1}\n', "y", "JSON Lines"),
+    ('x,y\n1,yes\n2,"yes\n-2,no\n', "y", "line 3: a quote opens here"),
+    ('x,y\n1,no\n2,"yes\n-2,no\n3,yes"\n4,no\n', "y", "line 3: a quote opens here"),
+    ('1,"yes\n2,no\n3,yes\n', "last", "line 1: a quote opens here"),
+    ("a,y\n1,5,0\n1,7,1\n3,5,1\n", "y", "line 2: the table has 2 columns"),
+    ("1,0\n1,2,1\n3,5,1\n4,4,0\n", "last", "line 1: the table has 3 columns"),
+    ("2019,2020,kind\n1,2,a\n3,4,b\n", "last", "header: true or header: false"),
+    ("1,2,0\n3,4,1\n", "4", "a column's number from 1 to 3, not '4'"),
+    (
+        FRAME.assign(b=pd.Categorical(["x", None, "z"])).to_parquet(),
+        "b",
+        "row 1, column 'b' is empty",
+    ),
     (npz(data=np.eye(2)), None, "holds 'data', but needs X and y"),
     (npz(X=np.eye(2), y=[0, 1])[:-30], None, "cut off or damaged"),
 ]

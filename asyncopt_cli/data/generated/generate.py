@@ -122,6 +122,9 @@ def generate(name: str, recipe: Recipe, seed: int, progress: Progress = silent) 
     if recipe.kind == "sparse":
         data = power_law_rows(name, recipe, seed, progress)
         _plant_labels(data, seed, _SPARSE_SIGNAL)
+        if recipe.smoothness:  # which a real set, too, owes to rows far longer than most
+            first = data.values[: data.indptr[1]]
+            first *= math.sqrt(4 * recipe.smoothness / math.fsum(first * first))
     else:
         make = {"covtype": _covtype, "identity": _identity, "gaussian": _gaussian}[recipe.kind]
         data = make(name, recipe, seed)

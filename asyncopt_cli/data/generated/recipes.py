@@ -21,6 +21,7 @@ class Recipe:
     tfidf: bool = False  # otherwise values are 1, before rows are scaled
     real_valued: int = 0  # this many of the commonest features take values in (0, 1]
     unit_rows: bool = True
+    smoothness: float = 0.0  # if set, the first row is scaled to give the logistic loss this L
     scaled: bool = False  # covtype's measurements lie in (0, 1]
     offset: float = 0.0  # added to every entry, zeros included
     noise: float = 0.0  # the standard deviation of the error in gaussian's labels
@@ -50,13 +51,14 @@ class Recipe:
 _RCV1 = Recipe("sparse", 697_641, 47_236, 73.2, (4, 1224), 0.68, 0.425, 2.5, 0.83, tfidf=True)
 _COVTYPE = Recipe("covtype", 581_012, 54, 12)
 _A9A = Recipe("sparse", 32_561, 123, 13.87, (11, 14), 0.05, 0.95, 2.5, unit_rows=False)
+_URL = Recipe("sparse", 2_396_130, 3_231_961, 115.6, (16, 414), 0.15, 1.0, 1.4, real_valued=32)
+_KDD_RAW = Recipe("sparse", 19_264_097, 1_163_024, 9, (9, 9), 0.0, 0.15, 1.0)
 
 RECIPES = {
     "rcv1-like": _RCV1,
     "rcv1-train-like": dataclasses.replace(_RCV1, rows=20_242),
-    "url-like": Recipe(
-        "sparse", 2_396_130, 3_231_961, 115.6, (16, 414), 0.15, 1.0, 1.4, real_valued=32
-    ),
+    "url-like": _URL,
+    "url-unscaled-like": dataclasses.replace(_URL, unit_rows=False, smoothness=128.4),
     "covtype-like": _COVTYPE,
     "covtype-scale-like": dataclasses.replace(_COVTYPE, scaled=True),
     "real-sim-like": Recipe("sparse", 72_309, 20_958, 51.3, (1, 3500), 0.9, 0.4, 1.2, tfidf=True),
@@ -65,7 +67,8 @@ RECIPES = {
     "a9a-dense-like": dataclasses.replace(_A9A, offset=0.001),
     "w8a-like": Recipe("sparse", 49_749, 300, 11.65, (0, 114), 1.0, 0.35, 0.8, unit_rows=False),
     "kdd2010-like": Recipe("sparse", 19_264_097, 29_890_095, 29.4, (6, 150), 0.3, 0.16, 1.0),
-    "kdd2010-raw-like": Recipe("sparse", 19_264_097, 1_163_024, 9, (9, 9), 0.0, 0.15, 1.0),
+    "kdd2010-raw-like": _KDD_RAW,
+    "kdd2010-raw-unscaled-like": dataclasses.replace(_KDD_RAW, unit_rows=False, smoothness=28.12),
     "kdd2012-like": Recipe("sparse", 149_639_105, 54_686_452, 11, (11, 11), 0.0, 0.85, 1.1),
     "criteo-like": Recipe("sparse", 45_840_617, 1_000_000, 39, (39, 39), 0.0, 0.89, 1.2),
     "avazu-site-like": Recipe("sparse", 23_567_843, 1_000_000, 15, (15, 15), 0.0, 0.96, 1.3),

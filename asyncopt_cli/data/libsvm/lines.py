@@ -2,9 +2,13 @@
 
 import math
 import re
+from typing import TypeAlias
 
+from asyncopt_cli.data.formats import other_text
 from asyncopt_cli.data.source import MAX_INDEX
 from asyncopt_cli.errors import InputError
+
+RowLabel: TypeAlias = float | tuple[float, ...]  # one, or the list of a multi-label row
 
 _NUMBER = re.compile(r"[+-]?(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][+-]?\d++)?", re.ASCII)
 _INDEX = re.compile(r"\+?\d+", re.ASCII)
@@ -13,16 +17,15 @@ _LAYOUT = "a row is `label index:value index:value ...`"
 
 # Tried in order on the start of a line that could not be read.
 _OTHER_FORMATS = (
-    (r"[\x00-\x08\x0e-\x19]", "binary data"),
-    (r"^version https://git-lfs", "a Git LFS pointer (`git lfs pull` fetches the file itself)"),
-    (r"^<[!?a-zA-Z]", "an HTML page, such as a server's error page"),
-    (r"^%%MatrixMarket", "a Matrix Market file"),
-    (r"(?i)^@(relation|attribute)", "an ARFF file"),
-    (r"^[\[{]", "JSON"),
+    (r"^[\[{]", "JSON or JSON Lines"),
+    (r"^%", "a comment in an ARFF file"),
     (r"^[^|]*(^|\s)\S*\|", "Vowpal Wabbit's format"),
-    (r"^[^:]*[,;][^:]*$|^[^\s:]+[,;]\d+:\S*[,;]\d+:", "CSV"),
+    (r"^[^:]*[,;][^:]*$|^[^\s:]+[,;]\d+:\S*[,;]\d+:", "CSV, which needs `target`"),
     (r"^\d+ \d+ \d+$", "the counts that begin a multi-label file (delete this line)"),
-    (r"^[^\s:]+\s+[^\s:]+\s+[^:]+$", "a table with a column for every feature (TSV)"),
+    (
+        r"^[^\s:]+\s+[^\s:]+\s+[^:]+$",
+        "a table with a column for every feature (TSV), which needs `target`",
+    ),
 )
 
 
@@ -46,21 +49,19 @@ def _number(text: str, role: str, token: str) -> float:
     raise InputError(f"the {role} {'in ' * (text != token)}{_quoted(token)} {cause}")
 
 
-def _label(token: str, positive: tuple[float, ...]) -> float:
+def _label(token: str, lists: bool) -> RowLabel:
     if ":" in token:
         raise InputError(
-            f"{_quoted(token)} stands where the label should be; "
-            f"row weights (label:weight) are not supported, and {_LAYOUT}"
+            f"{_quoted(token)} stands where the label should be, so the row has no label or a "
+            f"weight; row weights (label:weight) are not supported, and {_LAYOUT}"
         )
     labels = [_number(part, "label", token) for part in token.split(",")]
-    if positive:
-        return 1.0 if any(label in positive for label in labels) else -1.0
-    if len(labels) > 1:
+    if len(labels) > 1 and not lists:
         raise InputError(
             f"the row has several labels, {_quoted(token)}; list those that count as +1 under "
             "`positive` (or, if that is a decimal comma, write a point)"
         )
-    return labels[0]
+    return tuple(labels) if len(labels) > 1 else labels[0]
 
 
 def _index(text: str, token: str) -> int:
@@ -92,21 +93,20 @@ def _entries(tokens: list[str]) -> dict[int, float]:
     return entries
 
 
-def parse_line(line: bytes, positive: tuple[float, ...]) -> tuple[float, dict[int, float]] | None:
-    """A line's label and entries, or None where it holds no row."""
+def parse_line(line: bytes, lists: bool) -> tuple[RowLabel, dict[int, float]] | None:
+    """A line's label and entries, or None where it holds no row. `lists` allows several labels."""
     # Files joined with `cat` keep their byte-order marks, and DOS ended a file with Ctrl-Z.
     text = line.partition(b"#")[0].decode(errors="replace").strip("\ufeff\x1a")
     tokens = text.split()
     if not tokens:
         return None
     try:
-        if positive and text[0].isspace() and ":" in tokens[0]:
-            return -1.0, _entries(tokens)  # how multilabel files write a row with no label
-        return _label(tokens[0], positive), _entries(tokens[1:])
+        if lists and text[0].isspace() and ":" in tokens[0]:
+            return (), _entries(tokens)  # how multilabel files write a row with no label
+        return _label(tokens[0], lists), _entries(tokens[1:])
     except InputError:
         start = text.strip()[:400]
-        for pattern, kind in _OTHER_FORMATS:
-            if re.search(pattern, start):
-                message = f"{_quoted(start)} looks like {kind}, not LIBSVM; {_LAYOUT}"
-                raise InputError(message) from None
+        kinds = (kind for pattern, kind in _OTHER_FORMATS if re.search(pattern, start))
+        if kind := other_text(start) or next(kinds, None):
+            raise InputError(f"{_quoted(start)} looks like {kind}, not LIBSVM; {_LAYOUT}") from None
         raise

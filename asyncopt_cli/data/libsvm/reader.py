@@ -20,7 +20,7 @@ from asyncopt_cli.data.sizes import matrix_bytes, readable, require_memory
 from asyncopt_cli.data.source import Progress, Source, silent
 from asyncopt_cli.data.unpack import Chunks, text_chunks
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.system.machine import available_memory, usable_cores
+from asyncopt_cli.system.machine import address_room, available_memory, usable_cores
 
 _MAX_PARSERS = 8  # more would only wait for the thread that reads
 _ENTRIES_PER_BYTE = 4  # of a file; more than packed sets hold
@@ -48,18 +48,16 @@ def _whole_lines(chunks: Chunks) -> Iterator[bytes]:
         yield b"".join([*pending, b"\n"])
 
 
-def _blocks(
-    file: io.BufferedReader, member: str | None, positive: tuple[float, ...]
-) -> Generator[Block]:
+def _blocks(file: io.BufferedReader, member: str | None, lists: bool) -> Generator[Block]:
     """The file's parsed blocks, in order. Only a few are in memory at a time."""
-    parse_block(b"\n", positive)  # compile here, since Ctrl-C would wait for a pool's thread
+    parse_block(b"\n", lists)  # compile here, since Ctrl-C would wait for a pool's thread
     parsers = min(usable_cores(), _MAX_PARSERS)
     waiting: deque[Future[Block]] = deque()
     pool = ThreadPoolExecutor(parsers)
     try:
         try:
             for text in _whole_lines(text_chunks(file, member)):
-                waiting.append(pool.submit(parse_block, text, positive))
+                waiting.append(pool.submit(parse_block, text, lists))
                 if len(waiting) > parsers + 1:
                     yield waiting.popleft().result()
         except _LongLine:
@@ -80,10 +78,10 @@ def _put(array: NDArray[Any], start: int, tail: NDArray[Any]) -> None:
 def _reserve(file_bytes: int) -> tuple[Indices, Floats]:
     """Ample room for the entries. Pages that are never touched cost nothing."""
     entries = min(_ENTRIES_PER_BYTE * file_bytes, available_memory() // 12)
-    try:
-        return np.empty(entries, np.uint32), np.empty(entries)
-    except MemoryError:  # a limit on address space
-        return np.empty(0, np.uint32), np.empty(0)
+    if address_room() is None:  # under a limit on address space, they do count
+        with contextlib.suppress(MemoryError):
+            return np.empty(entries, np.uint32), np.empty(entries)
+    return np.empty(0, np.uint32), np.empty(0)
 
 
 class _Reader:
@@ -98,6 +96,9 @@ class _Reader:
         self.highest, self.highest_at = -1, ""
         self.saw_zero = False
         self.classes: set[float] = set()
+        self.lists: dict[
+            tuple[float, ...], list[int]
+        ] = {}  # the rows that have each list of labels
         self.bytes_before = 0  # in the files that are finished
         self.next_check = _CHECK_EVERY
 
@@ -107,12 +108,8 @@ class _Reader:
 
     def read(self, path: Path, member: str | None) -> None:
         line, rows_before = 1, len(self.labels)
-        positive = tuple(
-            label for label in self.source.positive or () if not isinstance(label, str)
-        )
-        if len(positive) < len(self.source.positive or ()):
-            raise InputError(f"{path}: `positive` lists words, but LIBSVM labels are numbers")
-        with path.open("rb") as file, contextlib.closing(_blocks(file, member, positive)) as blocks:
+        lists = bool(self.source.positive)
+        with path.open("rb") as file, contextlib.closing(_blocks(file, member, lists)) as blocks:
             try:
                 for block in blocks:
                     self._add(block, path, line)
@@ -156,6 +153,9 @@ class _Reader:
                 self.classes.add(float(rows.labels[row]))
                 if len(self.classes) > 2:
                     require_two_classes(np.append(self.labels, rows.labels[:n]), place(row))
+        for i, labels in block.lists.items():
+            if i < n:
+                self.lists.setdefault(labels, []).append(len(self.labels) + i)
         _put(self.indptr, len(self.indptr), rows.indptr[1 : n + 1] + self.indptr[-1])
         _put(self.labels, len(self.labels), rows.labels[:n])
         _put(self.indices, self.nnz, rows.indices[: rows.indptr[n]])
@@ -170,6 +170,19 @@ class _Reader:
             if self.source.rows:
                 share = max(share, len(self.labels) / self.source.rows)
             require_memory(f"reading {path}", held / share, "take a part of it with `rows`", held)
+
+    def _coded_lists(self) -> tuple[str, ...] | None:
+        """If any row has a list of labels, make each row's label the place of its text in these."""
+        if not self.lists:
+            return None
+        for rows in self.lists.values():
+            self.labels[rows] = np.inf
+        single, which = np.unique(self.labels, return_inverse=True)
+        self.labels[:] = which
+        for code, rows in enumerate(self.lists.values(), len(single) - 1):
+            self.labels[rows] = code
+        every = [*((label,) for label in single[:-1].tolist()), *self.lists]
+        return tuple(",".join(map(repr, labels)) for labels in every)
 
     def finish(self) -> Dataset:
         source = self.source
@@ -189,9 +202,11 @@ class _Reader:
         self.values.resize(self.nnz, refcheck=False)
         if not zero_based:
             self.indices -= 1
+        classes = self._coded_lists()
         arrays = (self.indptr, self.indices, self.values, self.labels)
         d = source.features or width
-        return Dataset(source.name or source.path[0].name, *arrays, d, "", zero_based=zero_based)
+        name = source.name or source.path[0].name
+        return Dataset(name, *arrays, d, "", zero_based=zero_based, classes=classes)
 
 
 def read_libsvm(

@@ -39,6 +39,7 @@ class Block(NamedTuple):
     n: int
     lines: int  # before the fault, if there is one
     fault: str | None  # what is wrong with the next line
+    lists: dict[int, tuple[float, ...]]  # by row, the labels of those that have none or several
 
 
 @inline
@@ -64,17 +65,14 @@ def _ends_token(character: int) -> bool:
 
 
 @inline
-def _read_label(text: Text, at: int, positive: Floats) -> tuple[float, int]:
-    """A row's label, or NaN. Where `positive` lists any, the row may have several."""
-    chosen = False
+def _read_label(text: Text, at: int, lists: bool) -> tuple[float, int]:
+    """A row's label, or NaN. Infinity stands for a list of several, where those are allowed."""
+    several = False
     while True:
         label, at = read_decimal(text, at)
-        if math.isnan(label) or not len(positive):
-            return label, at
-        for wanted in positive:
-            chosen |= label == wanted
-        if byte(text, at) != _COMMA:
-            return 1.0 if chosen else -1.0, at
+        if math.isnan(label) or not (lists and byte(text, at) == _COMMA):
+            return math.inf if several and not math.isnan(label) else label, at
+        several = True
         at += 1
 
 
@@ -91,9 +89,9 @@ def _skip_qid(text: Text, at: int) -> int:
 
 
 @inline
-def _read_row(text: Text, at: int, positive: Floats, rows: Rows, i: int) -> int:
+def _read_row(text: Text, at: int, lists: bool, rows: Rows, i: int) -> int:
     """Fill in row i and return where it ends, or -1 to leave the line to Python."""
-    label, at = _read_label(text, at, positive)
+    label, at = _read_label(text, at, lists)
     if math.isnan(label) or not _ends_token(byte(text, at)):
         return -1
     at = _skip_qid(text, _skip_blanks(text, at))
@@ -135,14 +133,12 @@ def _read_row(text: Text, at: int, positive: Floats, rows: Rows, i: int) -> int:
 
 
 @kernel(exact=True)
-def _scan(
-    text: Text, at: int, positive: Floats, rows: Rows, n: int, line: int
-) -> tuple[int, int, int]:
+def _scan(text: Text, at: int, lists: bool, rows: Rows, n: int, line: int) -> tuple[int, int, int]:
     """Read on from a line's start. Returns where it stopped, and the rows and lines so far."""
     while at < len(text):
         end = _skip_blanks(text, at)
         if not _ends_row(byte(text, end)):
-            end = _read_row(text, end, positive, rows, n)
+            end = _read_row(text, end, lists, rows, n)
             if end < 0:
                 break
             rows.lines[n] = line
@@ -181,21 +177,36 @@ def _store(rows: Rows, i: int, line: int, label: float, entries: dict[int, float
     rows.lowest[i], rows.highest[i] = min(entries, default=-1), max(entries, default=-1)
 
 
-def parse_block(block: bytes, positive: tuple[float, ...]) -> Block:
-    """Parse whole lines, up to the first bad one. The block must end with a line end."""
-    text, wanted = np.frombuffer(block, np.uint8), np.array(positive, np.float64)
-    rows = _room_for(text)
+def _listed(block: bytes, rows: Rows, n: int) -> dict[int, tuple[float, ...]]:
+    """The lists of labels that the kernel has checked and marked."""
+    marked = np.flatnonzero(np.isinf(rows.labels[:n])).tolist()
+    lines = block.splitlines() if marked else []
+    tokens = {i: lines[rows.lines[i]].split(None, 1)[0].partition(b"#")[0] for i in marked}
+    return {i: tuple(map(float, token.split(b","))) for i, token in tokens.items()}
+
+
+def parse_block(block: bytes, lists: object) -> Block:
+    """Parse whole lines, up to the first bad one. The block must end with a line end.
+
+    If `lists` is true, a row may have several labels or none.
+    """
+    text, lists = np.frombuffer(block, np.uint8), bool(lists)
+    rows, listed, fault = _room_for(text), {}, None
     at = n = line = 0
     while True:
-        at, n, line = _scan(text, at, wanted, rows, n, line)
-        hard = _LINE.match(block, at)
-        if hard is None:
-            return Block(rows, n, line, None)
+        at, n, line = _scan(text, at, lists, rows, n, line)
+        if not (hard := _LINE.match(block, at)):
+            break
         try:
-            row = parse_line(hard[1], positive)
-        except InputError as fault:
-            return Block(rows, n, line, str(fault))
+            row = parse_line(hard[1], lists)
+        except InputError as error:
+            fault = str(error)
+            break
         if row is not None:
-            _store(rows, n, line, *row)
+            label, entries = row
+            if isinstance(label, tuple):
+                listed[n], label = label, 0.0
+            _store(rows, n, line, label, entries)
             n += 1
         at, line = hard.end(), line + 1
+    return Block(rows, n, line, fault, listed | _listed(block, rows, n))

@@ -5,6 +5,8 @@ import os
 import re
 import ssl
 import time
+import urllib.parse
+import urllib.request
 from pathlib import Path
 
 import httpx
@@ -17,10 +19,7 @@ log = logging.getLogger("asyncopt")
 PAUSES = (0.5, 2.0, 4.0)  # seconds before each further try that follows no progress
 _TIMEOUT = httpx.Timeout(60, connect=10)
 _WORTH_RETRYING = (408, 429)  # and every 5xx
-_UNTRUSTED = (
-    "The server's certificate is not trusted: Python 3.13 and later reject some older roots that "
-    "browsers accept, and a company's own root must be named in SSL_CERT_FILE"
-)
+_UNTRUSTED = "The server's certificate is not trusted: name a company's own root in SSL_CERT_FILE"
 _CONTENT_RANGE = re.compile(r"bytes (\d+)-\d+/(\d+)")
 
 
@@ -80,7 +79,7 @@ def _try(url: str, partial: Path, what: str, progress: Progress) -> None:
                 raise DownloadError("the server redirected it to a connection without TLS", True)
             _receive(response, partial, what, progress)
     except (httpx.UnsupportedProtocol, httpx.InvalidURL):
-        raise DownloadError("that is not a valid http or https address", True) from None
+        raise DownloadError("that is not a valid http, https or file address", True) from None
     except SettingError as error:
         raise DownloadError(str(error), True) from None
     except httpx.HTTPError as error:
@@ -92,8 +91,30 @@ def _try(url: str, partial: Path, what: str, progress: Progress) -> None:
         raise DownloadError(cause, isinstance(error, httpx.TooManyRedirects)) from None
 
 
+def _on_disk(url: str) -> Path | None:
+    """The file that a `file://` address or a plain path names."""
+    if "://" not in url:
+        return Path(url).expanduser()
+    parts = urllib.parse.urlsplit(url)
+    if parts.scheme == "file" and parts.netloc in ("", "localhost"):
+        return Path(urllib.request.url2pathname(parts.path))
+    return None
+
+
+def _copy(path: Path, partial: Path, what: str, progress: Progress) -> None:
+    try:
+        original = path.open("rb")
+    except OSError as error:
+        raise DownloadError(f"the mirror's folder lacks it ({error.strerror})", True) from None
+    with original, partial.open("wb") as file:
+        while file.write(original.read(2**22)):
+            progress(what, file.tell(), _size(path))
+
+
 def download(url: str, partial: Path, what: str, progress: Progress) -> None:
     """Complete `partial`, going on from whatever it holds. After a failure it is kept."""
+    if path := _on_disk(url):
+        return _copy(path, partial, what, progress)
     failures, furthest = 0, _size(partial)
     while True:
         try:

@@ -44,15 +44,20 @@ def _count_rows(path: Path, remote: RemoteFile, progress: Progress) -> int:
     return rows + open_row
 
 
+def _md5(path: Path, unpacked: bool) -> str:
+    digest = hashlib.md5(usedforsecurity=False)
+    with path.open("rb") as file:
+        for chunk in text_chunks(file) if unpacked else iter(lambda: file.read(2**20), b""):
+            digest.update(chunk)
+    return digest.hexdigest()
+
+
 def _mismatch(path: Path, remote: RemoteFile, progress: Progress) -> str | None:
     """How the file differs from the catalogue's description, if it does."""
-    if remote.md5:
-        with path.open("rb") as file:
-            md5 = hashlib.file_digest(file, lambda: hashlib.md5(usedforsecurity=False)).hexdigest()
-        if md5 != remote.md5:
-            return f"its MD5 checksum is {md5}, not {remote.md5}"
     try:
-        rows = _count_rows(path, remote, progress)
+        if remote.md5 and (md5 := _md5(path, remote.unpacked)) != remote.md5:
+            return f"its MD5 checksum is {md5}, not {remote.md5}"
+        rows = remote.rows if remote.unpacked else _count_rows(path, remote, progress)
     except InputError as error:
         return str(error)
     return None if rows == remote.rows else f"it has {rows:,} rows, not {remote.rows:,}"
@@ -68,8 +73,8 @@ def _download(entry: Entry, remote: RemoteFile, partial: Path, progress: Progres
         again = "" if error.lasting else "Run the command again to go on. "
         raise InputError(
             f"could not download {remote.url}: {error}. {again}You can also fetch it by hand, with "
-            f"a browser or curl, and put it at {remote.path}, where it is checked in the same way; "
-            f"or use the generated stand-in {entry.stand_in}"
+            f"a browser or curl, and put it at {remote.path}, where it is checked in the same way"
+            + (entry.stand_in and f"; or use the generated stand-in {entry.stand_in}")
         ) from None
 
 
@@ -120,7 +125,7 @@ def _obtain(entry: Entry, remote: RemoteFile, accept_changed: bool, progress: Pr
 
 def fetch(entry: Entry, accept_changed: bool = False, progress: Progress = silent) -> None:
     """Make sure that each of the set's files is at its `path`, and is the right one."""
-    for remote in entry.files:
+    for remote in entry.downloads:
         if _was_checked(remote):
             continue
         with building(remote.path, remote.name):

@@ -46,12 +46,16 @@ def proxy_for(url: httpx.URL) -> httpx.URL | None:
 
 def _trusted() -> ssl.SSLContext:
     try:
-        return httpx.create_ssl_context()
+        context = httpx.create_ssl_context()
     except OSError as error:
         raise SettingError(
             f"SSL_CERT_FILE names {os.environ.get('SSL_CERT_FILE')}, which cannot be read as "
             f"certificates ({error.strerror}); correct it or unset it"
         ) from None
+    # From 3.13 on, Python also rejects older roots that lack an extension, such as a key
+    # identifier. Without that flag, the chain and the host name are checked as before.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    return context
 
 
 class Routes(httpx.BaseTransport):

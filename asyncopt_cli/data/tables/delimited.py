@@ -1,95 +1,72 @@
-"""CSV and TSV as spreadsheets save them: find the header, the separator and the decimal mark."""
+"""CSV and its kin, as spreadsheets, pandas, NumPy and R write them.
+
+Arrow splits the lines and reads the numbers. Text with quotes is split by the csv module, which
+unlike Arrow's and pandas' readers tells on which line a quote was left open.
+"""
 
 import csv
+import dataclasses
 import io
 import itertools
-import logging
 import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
+from numpy.typing import NDArray
 
-from asyncopt_cli.data.reshape import plain_name
+from asyncopt_cli.data.formats import other_text
+from asyncopt_cli.data.labels import MISSING
 from asyncopt_cli.data.sizes import require_memory
-from asyncopt_cli.data.tables.columns import Columns, needs_target, no_such_column
+from asyncopt_cli.data.source import Source
+from asyncopt_cli.data.tables.cells import (
+    Table,
+    Words,
+    matching,
+    numbered,
+    plain_name,
+    positions,
+    room_for,
+)
+from asyncopt_cli.data.tables.decimal_marks import DecimalMarks
+from asyncopt_cli.data.tables.layout import (
+    SEPARATORS,
+    Layout,
+    find_layout,
+    is_number,
+    records,
+    squeezed,
+)
 from asyncopt_cli.data.unpack import text_chunks
 from asyncopt_cli.errors import InputError
 
-log = logging.getLogger("asyncopt")
-
-_SEPARATORS = ",;\t| "  # a space comes last, since it also parts the words of a title
 # A file that is not UTF-8 is in the first of these in which its header names the target.
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gbk", "latin-1")
-_HEAD_ROWS = 50  # in which the header must be
-_HEAD_BYTES = 2**22
+_HEAD_LINES = 100  # the header must be in the first half of these
+_HEAD_BYTES = 2**17  # or in fewer, where they are long
+_BATCH_BYTES = 2**21
 _CHECK_EVERY = 2**26  # bytes of text between two looks at the free memory
-_TEXT_COPIES = 4  # the text, its cells, and the numbers
-_NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")
-_ENTRY = re.compile(r"\s\d+:[-+.,\d]+(\s|$)")  # of a LIBSVM row
+_TEXT_COPIES = 3
+# A line that starts with a label, which is no date, and goes on with index:value.
+_ENTRIES = re.compile(r"(?m)^[ \t]*+(?!\S*\d[-/]\d)\S*+[ \t]+(\S++[ \t]+)?\d+:[-+.,\deE]+(\s|$)")
 
 
-class _Header(NamedTuple):
-    names: list[str]
-    separator: str
-    line: int  # on which it ends
-    rank: tuple[bool, bool, int]  # a title ranks below the header, and so does a row of data
+class _Batch(NamedTuple):
+    cells: Any  # Arrow strings, row after row
+    widths: NDArray[Any]
+    lines: NDArray[Any]
 
 
-def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row that is not blank, with the line on which it ends."""
-    rows = csv.reader(io.StringIO(text), delimiter=separator)
-    try:
-        yield from ((rows.line_num, row) for row in rows if "".join(row).strip())
-    except csv.Error:  # an endless cell: this is not the separator, or a quote is left open
-        return
-
-
-def _headers(text: str) -> list[_Header]:
-    """The rows near the top that could be the header under some separator, the likeliest first."""
-    found = []
-    for separator in _SEPARATORS:
-        rows = list(itertools.islice(_records(text[:_HEAD_BYTES], separator), _HEAD_ROWS))
-        for (line, row), (_, below) in zip(rows, [*rows[1:], (0, [])], strict=False):
-            names = [cell.strip().strip('"') for cell in row]
-            words = sum(bool(name) and not _NUMBER.fullmatch(name) for name in names)
-            data_follows = len(below) == len(row) and any(
-                _NUMBER.fullmatch(cell.strip(' "')) for cell in below
-            )
-            if sum(map(bool, names)) > 1:
-                found.append(
-                    _Header(names, separator, line, (data_follows, separator != " ", words))
-                )
-    return sorted(found, key=lambda header: header.rank, reverse=True)
-
-
-def _names_columns(header: _Header) -> bool:
-    """False for a row of numbers, unless they are the 0, 1, 2 that pandas names columns by."""
-    names = list(filter(None, header.names))
-    return header.rank[-1] > 0 or names == [str(j) for j in range(len(names))]
-
-
-def _decodings(raw: bytes) -> Iterator[str]:
-    for encoding in ("utf-8", *_CODE_PAGES):
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        yield text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-        if encoding == "utf-8":
-            return
-
-
-def _content(path: Path, most: float = float("inf")) -> bytes:
+def _content(path: Path, most: float) -> bytes:
     content, checked = bytearray(), 0
     with path.open("rb") as file:
         for chunk in text_chunks(file):
             content += chunk
-            if len(content) > most:
-                break
+            if len(content) > most and (end := content.rfind(b"\n")) > 0:
+                return bytes(content[:end])
             if len(content) > checked + _CHECK_EVERY:
                 checked = len(content)
                 fix = "save it as parquet or LIBSVM, or cut it shorter"
@@ -97,163 +74,247 @@ def _content(path: Path, most: float = float("inf")) -> bytes:
     return bytes(content)
 
 
-def _likely_header(text: str) -> _Header | None:
-    """The header, going by the look of the text alone. None if it is no table."""
-    header = next(iter(_headers(text)), None)
-    if header is None or not header.rank[0] or _ENTRY.search(text[:_HEAD_BYTES]):
-        return None
-    return header
-
-
-def _headless(path: Path, header: _Header) -> InputError:
-    return InputError(
-        f"{path}, line {header.line}: this is a CSV or TSV table with no header; add a line that "
-        "names the columns, and name the column of labels with the dataset's key `target`"
-    )
-
-
-def refuse_if_table(path: Path) -> None:
-    """Say what a file lacks that failed as LIBSVM because it is a table."""
-    try:
-        header = _likely_header(next(_decodings(_content(path, _HEAD_BYTES))))
-    except InputError:
-        return
-    if header and header.separator in ",;\t":  # other formats have bars and spaces too
-        if not _names_columns(header):
-            raise _headless(path, header) from None
-        names = list(filter(None, header.names))
-        raise needs_target(
-            f"{path}, line {header.line}: this", names, "a CSV or TSV table"
-        ) from None
-
-
-def _find_header(path: Path, target: str) -> tuple[str, _Header]:
-    raw = _content(path)
-    for text in _decodings(raw):
-        headers = list(filter(_names_columns, _headers(text)))
-        found = [h for h in headers if plain_name(target) in map(plain_name, h.names)]
-        if not found:
+def _as_utf8(raw: bytes, target: str | None) -> tuple[bytes, tuple[str, ...]]:
+    """The text in UTF-8 with plain line ends, and a note if its encoding had to be guessed."""
+    raw = raw.removeprefix(b"\xef\xbb\xbf").rstrip(b"\x1a")
+    if b"\r" in raw:
+        raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if raw.isascii():
+        return raw, ()
+    readings = []
+    for encoding in ("utf-8", *_CODE_PAGES):
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
             continue
-        best, top = found[0], headers[0]
-        if top.separator == best.separator and top.line < best.line:
-            break  # a row of data, since the target is one of the labels and not their column
-        for other in found:
-            if other.separator != best.separator and other.rank[:2] == best.rank[:2]:
-                raise InputError(
-                    f"{path}, line {best.line}: both {best.separator!r} and {other.separator!r} "
-                    "could be the separator; save the file with only one of them"
-                )
-        return text, best
-    text = next(_decodings(raw))
-    if header := _likely_header(text):
-        if not _names_columns(header):
-            raise _headless(path, header)
-        raise no_such_column(f"{path}, line {header.line}: the header", target, header.names)
-    if not text.strip():
-        raise InputError(f"{path} is empty: it holds no rows")
-    fix = "; it looks like LIBSVM, which takes no `target`" * bool(
-        _ENTRY.search(text[:_HEAD_BYTES])
+        if encoding == "utf-8":
+            return raw, ()
+        readings.append(encoding)
+        if plain_name(target or "") in plain_name(text[:_HEAD_BYTES]):
+            readings = [encoding]
+            break
+    return raw.decode(readings[0]).encode(), (f"read the text as {readings[0]}",)
+
+
+def _head(raw: bytes) -> list[str]:
+    lines, long_lines, size = [], 0, 0
+    for line in itertools.islice(io.BytesIO(raw), _HEAD_LINES):
+        lines.append(line.decode().rstrip("\n"))
+        size, long_lines = size + len(line), long_lines + (len(line) > _HEAD_BYTES / _HEAD_LINES)
+        if size > _HEAD_BYTES and long_lines > 2:
+            break
+    return lines
+
+
+def _plain_batches(text: io.BytesIO, line: int, separator: str) -> Iterator[_Batch]:
+    while block := text.read(_BATCH_BYTES) + text.readline():
+        whole = pa.array([block.removesuffix(b"\n")], pa.large_string())
+        lines = pc.split_pattern(whole, "\n").values
+        if separator == " ":
+            rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
+        else:
+            rows = pc.split_pattern(lines, separator)
+        yield _Batch(rows.values, np.diff(rows.offsets), line + np.arange(len(rows)))
+        line += len(rows)
+
+
+def _swallows_rows(row: list[str], separator: str) -> bool:
+    """Whether a cell of several lines is rather rows that lie between two stray quotes."""
+    lines = [line.split(separator) for line in separator.join(row).split("\n") if line]
+    kinds = {tuple(is_number(cell.strip()) for cell in line) for line in lines}
+    return len(lines) > 1 and len(kinds) == 1 and len(lines[0]) == len(row) and any(kinds.pop())
+
+
+def _quoted_batches(text: io.BytesIO, first: int, separator: str, origin: str) -> Iterator[_Batch]:
+    texts = (squeezed(line.decode(), separator) for line in text)
+    reader = csv.reader(texts, delimiter=separator, skipinitialspace=True, strict=True)
+    line, fault = first, None
+    while not fault:
+        cells: list[str] = []
+        widths, lines, end = [], [], text.tell() + _BATCH_BYTES
+        try:
+            for row in reader:
+                if first + reader.line_num > line + 1 and _swallows_rows(row, separator):
+                    raise csv.Error
+                cells += row or [""]
+                widths.append(len(row) or 1)
+                lines.append(line)
+                line = first + reader.line_num
+                if text.tell() > end:
+                    break
+        except csv.Error:
+            fault = InputError(
+                f"{origin}, line {line}: a quote opens here, and is not closed at the end of its "
+                'cell; close it or remove it, and write a quote within quotes as ""'
+            )
+        if lines:
+            yield _Batch(pa.array(cells, pa.large_string()), np.array(widths), np.array(lines))
+        elif not fault:
+            return
+    raise fault
+
+
+def _ragged(origin: str, line: int, width: int, found: int, separator: str) -> InputError:
+    advice = "; a decimal comma needs quotes" * (separator == "," and found > width)
+    advice += "; an empty cell needs another separator" * (separator == " " and found < width)
+    return InputError(
+        f"{origin}, line {line}: the table has {width} columns, separated by {separator!r}, "
+        f"but this row has {found}{advice}"
     )
-    raise InputError(f"{path} has no header with {target!r} in its first {_HEAD_ROWS} rows{fix}")
 
 
-def _cells(path: Path, body: str, header: _Header) -> list[Any]:
-    """The columns below the header as text, without the blank rows."""
-    keys, separator = [str(j) for j in range(len(header.names))], header.separator
+def _body(
+    raw: bytes, layout: Layout, origin: str, most: int | None, words: Words, marks: DecimalMarks
+) -> Table:
+    """The rows from `layout.first` on, without blank ones and comments."""
+    separator, first, width = layout.separator, layout.first, len(layout.first.cells)
+    text = io.BytesIO(raw)
+    passed = [text.readline() for _ in range(first.last)]
+    if first.last > first.line:  # check the quotes of a first row that spans lines
+        own = io.BytesIO(b"".join(passed[first.line - 1 :]))
+        list(_quoted_batches(own, first.line, separator, origin))
+    if raw.find(b'"', text.tell()) < 0:
+        batches = _plain_batches(text, first.last + 1, separator)
+    else:
+        batches = _quoted_batches(text, first.last + 1, separator, origin)
+    top = _Batch(
+        pa.array(first.cells, pa.large_string()), np.array([width]), np.array([first.line])
+    )
+    room = min(raw.count(b"\n") + 1, len(raw) // width + 1, most or len(raw))
+    (numbers, codes), lines, n = room_for(room, width, origin), np.empty(room, np.int64), 0
+    doubtful = np.zeros(width, bool)  # the columns that have held something other than numbers
+    commented = separator == " " or any(record.comment for record in layout.above)
+    for batch in itertools.chain([top], batches):
+        cells = pc.utf8_trim_whitespace(batch.cells)
+        starts = np.cumsum(batch.widths) - batch.widths
+        kept = np.logical_or.reduceat(np.asarray(pc.binary_length(cells)) > 0, starts)
+        if batch is not top:  # a row that fits may start with a cell such as #ff0000 or "# 1"
+            leading = cells.take(starts)
+            kept &= ~(matching(leading, "^#") & (batch.widths != width))
+            kept &= ~(matching(leading, "^#( |$)") & commented)
+        kept &= np.cumsum(kept) <= room - n
+        if (wrong := kept & (batch.widths != width)).any():
+            row = wrong.argmax()
+            raise _ragged(origin, batch.lines[row], width, int(batch.widths[row]), separator)
+        if not kept.all():
+            cells = cells.filter(np.repeat(kept, batch.widths))
+        rows = slice(n, n := n + int(kept.sum()))
+        lines[rows] = batch.lines[kept]
+        cells = marks.with_points(cells, lines[rows])
+        own = words.parsed(cells, np.tile(doubtful, len(lines[rows])))
+        numbers[rows], found = own[0].reshape(-1, width), own[1].reshape(-1, width)
+        if found.any():  # pages that are never written take no memory
+            codes[rows] = found
+        if batch is not top:
+            doubtful |= np.isnan(numbers[rows]).any(0)
+        if n == most:
+            break
+    return Table(
+        first.cells, numbers[:n], codes[:n], origin, lambda i: f"{origin}, line {lines[i]}"
+    )
 
-    def ragged(row: Any) -> str:
-        return "error" if row.text.replace(separator, "").strip(' \t"') else "skip"
 
-    try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(body.encode() + b"\n"),
-            pyarrow.csv.ReadOptions(column_names=keys, block_size=2**24, use_threads=False),
-            pyarrow.csv.ParseOptions(
-                delimiter=separator, newlines_in_values=True, invalid_row_handler=ragged
-            ),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.large_string())),
-        )
-    except pa.ArrowInvalid as error:
-        for line, row in _records(body, separator):
-            if len(row) != len(keys):
-                advice = "; a decimal comma needs quotes" * (
-                    separator == "," and len(row) > len(keys)
-                )
-                raise InputError(
-                    f"{path}, line {header.line + line}: the header has {len(keys)} columns, "
-                    f"separated by {separator!r}, but this row has {len(row)}{advice}"
-                ) from None
-        raise InputError(f"{path} is not a valid table ({str(error)[:100]})") from None
-    columns = [pc.utf8_trim_whitespace(column) for column in table.columns]
-    filled = pc.not_equal(columns[0], "")
-    for column in columns[1:]:
-        filled = pc.or_(filled, pc.not_equal(column, ""))
-    return [column.filter(filled) for column in columns]
+def _is_header(table: Table, words: Words, target: str | None, named: bool) -> bool | None:
+    """Whether the first row names the columns, as it does the target if `named`. None: unclear."""
+    top, below, texts = table.codes[0], table.codes[1:], words.by_code()
+    is_word = np.array([text.lower() not in MISSING for text in texts])[top]
+    recurs, mostly_numbers = (
+        (below == top).any(0),
+        2 * np.isnan(table.numbers[1:]).sum(0) <= len(below),
+    )
+    if (is_word & mostly_numbers & ~recurs).any():
+        return True
+    if (is_word & recurs).any() and not (named and not any(map(is_number, table.names))):
+        return False
+    counted = [name for name in table.names if is_number(name)]
+    if counted == [str(j) for j in range(len(counted))]:  # as pandas names columns, or only words
+        enough = len(counted) > 2 or is_word.any() or "" in table.names[:1]
+        if enough or (target in counted and len(counted) > 1):
+            return True
+    return True if named else None if is_word.any() else False
 
 
-def _first_match(table: Columns, pattern: str, unless: str = "^$") -> tuple[int, int] | None:
-    """The row and column of a cell that matches."""
-    for j, column in enumerate(table.arrays):
-        hits = pc.match_substring_regex(column, pattern)
-        if pc.any(hits).as_py():
-            hits = pc.and_not(hits, pc.match_substring_regex(column, unless))
-            if (row := pc.index(hits, True).as_py()) >= 0:
-                return row, j
+def _names_above(table: Table, layout: Layout, head: list[str]) -> list[str] | None:
+    """The header, if it is a comment as NumPy writes, or lacks the row names as R writes."""
+    width = len(table.names)
+    for record in reversed(layout.above):
+        if record.comment:
+            ways = (records([head[record.line - 1]], s) for s in layout.separator + SEPARATORS)
+            if names := [way[0].cells for way in ways if way and len(way[0].cells) == width]:
+                return names[0]
+            continue
+        cells, leading = record.cells, table.numbers[:, 0]
+        if len(cells) == width + 1 and not cells[-1]:
+            return cells[:-1]
+        if len(cells) != width - 1 or record.last + 1 != layout.first.line:
+            break
+        if np.isnan(table.numbers[:, -1]).all() and not table.codes[:, -1].any():
+            return [*cells, ""]  # each row ends with a separator
+        keys = table.codes[:, 0] if table.codes[:, 0].all() else leading
+        # With commas, an unquoted number could also be the start of one with a decimal comma.
+        sure = layout.separator != "," or head[layout.first.line - 1].startswith('"')
+        sure = sure or keys is not leading or (len(keys) > 2 and (np.diff(keys) == 1).all())
+        quoted = head[record.line - 1].startswith('"')
+        if sure and len(np.unique(keys)) == len(keys) and not (keys % 1).any():
+            return ["", *cells] if quoted or len(cells) > 1 else None
+        break
     return None
 
 
-def _with_decimal_points(table: Columns, separator: str) -> Columns:
-    """Turn decimal commas into points, and refuse a mark that could as well group thousands."""
-    marked = {m: rf"^[-+−]?(\d*[{m}]\d+|\d+[{m}])([eE][-+]?\d+)?$" for m in ",."}
-    comma = _first_match(table, marked[","])
-    point = _first_match(table, marked["."]) if comma or separator == ";" else None
-
-    def quoted(cell: tuple[int, int]) -> str:
-        return f"{table.place(*cell)} holds {table.arrays[cell[1]][cell[0]].as_py()!r}"
-
-    if comma and point:
+def _with_header(
+    table: Table, layout: Layout, head: list[str], source: Source, words: Words
+) -> Table:
+    """Name the columns, and take the header out of the rows."""
+    width, line, above = len(table.names), layout.first.line, layout.above
+    looks = _is_header(table, words, source.target, layout.named)
+    names = None if looks or source.header is False else _names_above(table, layout, head)
+    titles = [record for record in above if not record.comment]
+    if names and not above[-1].comment:
+        del titles[-1:]
+    # A row of another width is no title, and neither is a header over such rows.
+    for record in (record for record in titles if 2 * record.numbers > len(record.cells)):
+        raise _ragged(table.origin, record.line, width, len(record.cells), layout.separator)
+    if titles and not (looks or names) and source.header is not False:
+        cells, adjacent = titles[-1].cells, titles[-1].last + 1 == line
+        if len(cells) > 1 and (adjacent or layout.separator != " "):
+            raise _ragged(table.origin, line, len(cells), width, layout.separator)
+    notes = table.notes + (f"skipped the title above line {line}",) * bool(titles)
+    if names:
+        return dataclasses.replace(table, names=names, notes=notes)
+    header = looks if source.header is None else source.header
+    if header is None:
         raise InputError(
-            f"{quoted(comma)}, but {quoted(point).removeprefix(f'{table.origin}, ')}; "
-            "use one decimal mark, and none for thousands"
+            f"{table.origin}, line {line} could be the header or the first row; "
+            "say which with header: true or header: false"
         )
-    # Semicolons go with decimal commas, and every other separator with points.
-    unusual, mark = (point, ".") if separator == ";" else (comma, ",")
-    if unusual and not _first_match(table, marked[mark], rf"^[-+−]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$"):
-        raise InputError(
-            f"{quoted(unusual)}, where {mark!r} could mark decimals or thousands; "
-            "save it with commas between the columns, decimal points, and no mark for thousands"
-        )
-    if not comma:
-        return table
-    number = r"^([-+−]?\d*),(\d*([eE][-+]?\d+)?)$"
-    return table._replace(
-        arrays=[pc.replace_substring_regex(column, number, r"\1.\2") for column in table.arrays]
-    )
+    if header:
+        guessed = source.header is None and source.target not in table.names and not layout.named
+        notes += (f"took line {line} as the header",) * guessed
+        return dataclasses.replace(table.rows(slice(1, None)), notes=notes)
+    notes += ("found no header, so the columns are numbered from 1",) * (source.header is None)
+    return dataclasses.replace(table, names=numbered(width), named=False, notes=notes)
 
 
-def read_delimited(path: Path, target: str, rows: int | None) -> Columns:
-    """The named columns of a text table, as text with decimal points."""
-    text, header = _find_header(path, target)
-    body = "".join(text.split("\n", header.line)[header.line :])
-    del text
-    arrays = [column[:rows] for column in _cells(path, body, header)]
-
-    def row_name(row: int) -> str:
-        record = next(itertools.islice(_records(body, header.separator), row, None), None)
-        return f"line {header.line + record[0]}" if record else f"row {row + 1} below the header"
-
-    names = header.names
-    label = list(map(plain_name, names)).index(plain_name(target))
-    if header.rank[-1] == 1 and "0" not in names and pc.index(arrays[label], target).as_py() >= 0:
-        raise _headless(path, header)  # numbers and a word that recurs below them are a row
-    used = [j for j, a in enumerate(arrays) if names[j] or pc.any(pc.not_equal(a, "")).as_py()]
-    if not names[used[0]]:  # as pandas and R write their row names
-        log.info("Skipping the first column of %s, which has no name", path)
-        del used[0]
-    for j in used:
-        if not names[j]:
-            raise InputError(
-                f"{path}, line {header.line}: column {j + 1} has no name; name it or remove it"
-            )
-    table = Columns([names[j] for j in used], [arrays[j] for j in used], str(path), row_name)
-    return _with_decimal_points(table, header.separator)
+def read_delimited(
+    path: Path, source: Source, words: Words, most_bytes: float = float("inf")
+) -> Table:
+    """A text table, up to the source's `rows` or about so many bytes."""
+    raw, notes = _as_utf8(_content(path, most_bytes), source.target)
+    start = raw[:4000].decode(errors="ignore")
+    if kind := other_text(start):
+        raise InputError(f"{path} looks like {kind}; save it as CSV, parquet or LIBSVM")
+    limit = csv.field_size_limit(2**31 - 1)
+    try:
+        head = _head(raw)
+        layout = find_layout(head, None if source.header is False else source.target, str(path))
+        if not layout.named and _ENTRIES.search(start):
+            raise InputError(f"{path} looks like LIBSVM, which takes no `target`")
+        marks = DecimalMarks(raw, layout.separator, len(layout.first.cells))
+        table = _body(raw, layout, str(path), source.rows and source.rows + 1, words, marks)
+        rows = _with_header(dataclasses.replace(table, notes=notes), layout, head, source, words)
+    finally:
+        csv.field_size_limit(limit)
+    words_only = (*source.drop, *source.categorical)
+    ignored = {j for name in words_only for j in positions(rows.names, name)}
+    marks.require_one(rows, layout.first.line + len(table) - len(rows), ignored)
+    return rows.rows(slice(source.rows))

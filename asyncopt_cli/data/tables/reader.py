@@ -1,128 +1,159 @@
-"""Read tables, from files or from memory, as one dataset. Nothing is unpickled."""
+"""Read a source's tables as its training rows and its held-out rows."""
 
+import contextlib
 import dataclasses
-import zipfile
-import zlib
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
-from numpy.typing import NDArray
 
-from asyncopt_cli.data.arrays import labels_of, matrix_of
 from asyncopt_cli.data.dataset import Dataset
-from asyncopt_cli.data.labels import encoded, listing
-from asyncopt_cli.data.reshape import first_rows, if_distinct, in_columns_of, stacked
+from asyncopt_cli.data.files import parts_of
+from asyncopt_cli.data.formats import array_format
+from asyncopt_cli.data.held_out import held_rows, split
+from asyncopt_cli.data.labels import Labels, Task, from_texts, is_gap, listing, parsed, settled
+from asyncopt_cli.data.matrices import naming, read_npz
+from asyncopt_cli.data.reshape import widened
 from asyncopt_cli.data.source import InMemory, Source
-from asyncopt_cli.data.tables.columns import Columns, features_and_labels
+from asyncopt_cli.data.tables import frames
+from asyncopt_cli.data.tables.cells import Mask, Table, Words, beside
+from asyncopt_cli.data.tables.columns import joined, with_label_files
 from asyncopt_cli.data.tables.delimited import read_delimited
-from asyncopt_cli.data.unpack import binary_format
+from asyncopt_cli.data.tables.encoding import encoded, typed
 from asyncopt_cli.errors import InputError
 
-
-class _Part(NamedTuple):
-    matrix: Dataset
-    labels: NDArray[Any]  # doubles or words
+_LABELS = "(labels)"  # the name of y, where it is given beside X
+_SAMPLE_BYTES = 2**23  # of a text, for advice on its columns
 
 
-def _from_columns(table: Columns, source: Source) -> _Part:
-    table = table._replace(arrays=[column[: source.rows] for column in table.arrays])
-    X, labels, names = features_and_labels(table, source.target)
-    return _Part(dataclasses.replace(matrix_of(X), column_names=names), labels)
-
-
-def _from_arrays(X: Any, y: Any) -> _Part:
-    matrix = matrix_of(X)
-    names = tuple(map(str, getattr(X, "column_names", getattr(X, "columns", ()))))
-    return _Part(
-        dataclasses.replace(matrix, column_names=if_distinct(names)), labels_of(y, matrix.n)
-    )
-
-
-def _parquet(path: Path) -> Columns:
-    import pyarrow.parquet
-
-    try:
-        with path.open("rb") as file:
-            table = pyarrow.parquet.ParquetFile(file).read()
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{path} is cut off or damaged ({error}); copy it again") from None
-    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    kept = [j for j, name in enumerate(table.column_names) if name not in index]
-    return Columns([table.column_names[j] for j in kept], [table[j] for j in kept], str(path))
-
-
-def _npz(path: Path, target: str | None) -> _Part:
-    try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-            held = {name.lower(): name for name in archive.files} | {n: n for n in archive.files}
-            X, y = (held.get(name) or held.get(name.lower()) for name in ("X", target or "y"))
-            if X is None or y is None:
-                raise InputError(
-                    f"it holds {listing(archive.files)}, but needs X and {target or 'y'}; "
-                    "save it with numpy.savez(path, X=X, y=y)"
-                )
-            return _from_arrays(archive[X], archive[y])
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (ValueError, OSError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-        if "pickle" in str(error):
-            cause = "holds Python objects, which are never unpickled; save dense arrays of numbers"
-        else:
-            cause = f"is cut off or damaged ({error}); copy it again"
-        raise InputError(f"{path} {cause}") from None
-
-
-def _arrow_column(column: Any) -> Any:
-    if "Sparse" in str(column.dtype):
-        column = np.asarray(column)
-    try:
-        return pa.array(column, from_pandas=True)
-    except (pa.ArrowException, OverflowError):  # of mixed types, so that a cell will be refused
-        return pa.array([str(cell) for cell in column])
-
-
-def _frame(frame: Any, name: str) -> Columns:
-    if hasattr(frame, "iloc"):  # of pandas, whose index is no column
-        columns = [_arrow_column(column) for _, column in frame.items()]
-        return Columns([str(each) for each in frame.columns], columns, name)
-    if not hasattr(frame, "__arrow_c_stream__"):
-        raise InputError(f"{name} has no labels; pass (X, y), or a data frame with `target`")
-    table = pa.table(frame)
-    return Columns(table.column_names, table.columns, name)
-
-
-def _part(held: Path | InMemory, source: Source) -> _Part:
+def _parts(held: tuple[Path, ...] | InMemory, source: Source, words: Words) -> Iterator[Table]:
+    rows, target = source.rows, source.target
     if isinstance(held, InMemory):
         if held.y is None:
-            return _from_columns(_frame(held.X, str(source.name)), source)
-        return _from_arrays(held.X, held.y)
-    kind = binary_format(held)
-    if kind == "npz":
-        return _npz(held, source.target)
-    if kind == "parquet":
-        return _from_columns(_parquet(held), source)
-    if source.target is None:
-        raise InputError(f"{held} is not a table like the set's other files, or lacks `target`")
-    return _from_columns(read_delimited(held, source.target, source.rows), source)
+            yield frames.read_frame(held.X, held.name, rows, words, target)
+        else:
+            yield frames.read_pair(held.X, held.y, held.name, rows, words, target or _LABELS)
+        return
+    for given in held:
+        for path in parts_of(given):
+            if (kind := array_format(path)) == "parquet":
+                yield frames.read_parquet(path, given, rows, words, target)
+            elif kind == "npz":
+                X, y = read_npz(path, target)
+                with naming(path):
+                    yield frames.read_pair(X, y, str(path), rows, words, target or _LABELS)
+            else:
+                yield read_delimited(path, source, words)
 
 
-def read_tables(source: Source) -> Dataset:
-    """The source's tables, one below the other, with no preprocessing and no fingerprint."""
-    origins: list[Path | InMemory] = [source.memory] if source.memory else list(source.path)
-    parts = [_part(held, source) for held in origins]
-    if len({part.labels.dtype.kind for part in parts}) > 1:
-        raise InputError(f"{source.place}: some files have words as labels, and some numbers")
-    first = parts[0].matrix
-    matrices = [in_columns_of(first, p.matrix, str(o)) for p, o in zip(parts, origins, strict=True)]
-    data = first_rows(stacked(matrices), source.rows)
-    given = np.concatenate([part.labels for part in parts])[: source.rows]
-    labels, words = encoded(given, source.place, source.positive or ())
-    if source.features is not None and source.features < data.d:
-        raise InputError(
-            f"{source.place} has {data.d:,} columns, which do not fit in features: "
-            f"{source.features}; leave that key out"
-        )
-    d = source.features or data.d
-    return dataclasses.replace(data, name=str(source.name), labels=labels, classes=words, d=d)
+def _tables(held: tuple[Path, ...] | InMemory, source: Source, words: Words) -> list[Table]:
+    parts = list(_parts(held, source, words))
+    if parts and not any(map(len, parts)):
+        raise InputError(f"{parts[0].origin} has no rows")
+    return list(with_label_files([part for part in parts if len(part)]))
+
+
+def _labels(table: Table, rows: slice, words: list[str], origin: str) -> Labels:
+    """The last column, as it was written."""
+    numbers, codes = table.numbers[rows, -1], table.codes[rows, -1]
+
+    def place(row: int) -> str:
+        return table.place(row + (rows.start or 0), -1)
+
+    if not (codes.any() or np.isnan(numbers).any()) or np.isinf(numbers).any():
+        return parsed(np.where(np.isnan(numbers), 0, numbers), origin, place)
+    values, which = np.unique(numbers, return_inverse=True)
+    found, which = np.unique(np.where(codes, len(values) + codes, which), return_inverse=True)
+    texts = ["" if np.isnan(value) else repr(value) for value in values.tolist()] + words
+    return from_texts([texts[k] for k in found], which, origin, place)
+
+
+def _complete(table: Table, gaps: list[int], words: list[str], source: Source) -> Mask:
+    """The rows that have a label, and a number in each of these columns."""
+    no_label = np.array([is_gap(word) and word not in (source.positive or ()) for word in words])
+    unlabelled = no_label[table.codes[:, -1]] & np.isnan(table.numbers[:, -1])
+    return np.asarray(~unlabelled & ~np.isnan(table.numbers[:, gaps]).any(1))
+
+
+def _needs_target(table: Table, source: Source, words: Words, what: str) -> InputError:
+    """Ask for `target`, and at once for the other keys that the table is likely to need."""
+    names = [name for name in table.names if name]
+    if table.named:
+        ask = f"with the columns {listing(names)}; name the column of labels with the dataset's "
+        ask += "key `target`"
+    else:
+        ask = "with no header; name the column of labels with the dataset's key `target`, as "
+        ask += "`last` or its number from 1"
+    ask += (
+        ". If the labels are in a file of their own, list that next under `path`. For a "
+        "classification, if they have more than two values or spellings, list those that count "
+        "as +1 under `positive`"
+    )
+    with contextlib.suppress(InputError):
+        blank = dataclasses.replace(table.columns([0]), numbers=np.zeros((len(table), 1)))
+        parts = list(with_label_files([table]))
+        every = joined([beside(parts[0], blank, _LABELS)], [], source, _LABELS)
+        if faults := typed(
+            every.table, every.own, every.categorical, words.by_code(), source
+        ).refusal:
+            ask += f". Also, unless it is the target, {faults}"
+    return InputError(f"{table.origin} is {what}, {ask}")
+
+
+def refuse_if_table(path: Path, source: Source) -> None:
+    """Say what a file lacks that failed as LIBSVM because it is a table."""
+    words = Words()
+    try:
+        table = read_delimited(path, source, words, _SAMPLE_BYTES)
+    except InputError:
+        return
+    if len(table) and len(table.names) > 1:
+        raise _needs_target(table, source, words, "a CSV or TSV table") from None
+
+
+def read_tables(source: Source, task: Task) -> list[Dataset]:
+    """The training rows and any held-out ones, with settled labels and no fingerprint."""
+    reading = Words()
+    own = _tables(source.memory or source.path, source, reading)
+    if source.target is None and _LABELS not in own[0].names:
+        raise _needs_target(own[0], source, reading, "a table")
+    test = _tables(source.test, dataclasses.replace(source, rows=None), reading)
+    test_origin, words = ", ".join(part.origin for part in test), reading.by_code()
+    table, n, categorical, notes, warnings = joined(own, test, source, source.target or _LABELS)
+    del own, test
+    kinds = typed(table, n, categorical, words, source)
+    if source.missing == "drop" and not kinds.refusal:
+        kept = _complete(table, kinds.gaps.tolist(), words, source)
+        if not kept[:n].any() or (test_origin and not kept[n:].any()):
+            origin = test_origin if kept[:n].any() else source.place
+            raise InputError(
+                f"{origin}: missing: drop leaves no rows; use missing: mean, or `drop`"
+            )
+        if not kept.all():
+            tested = f" and {(~kept[n:]).sum():,} test rows" * (not kept[n:].all())
+            notes.append(f"dropped {(~kept[:n]).sum():,} rows{tested} that lack a number or label")
+            table, n = table.rows(kept), int(kept[:n].sum())
+    try:
+        given = [_labels(table, slice(n), words, source.place)]
+        given += [_labels(table, slice(n, None), words, test_origin)] if test_origin else []
+        labels = settled(given, source.positive, task)
+    except InputError as error:
+        if not kinds.refusal:
+            raise
+        raise InputError(f"{error}. Also, {kinds.refusal}") from None
+    if kinds.refusal:
+        raise InputError(kinds.refusal)
+    held = np.arange(len(table)) >= n
+    if source.holdout:
+        held = held_rows(n, source.holdout, source.seed)
+    data = encoded(table, kinds, words, ~held)
+    del table, given
+    data = dataclasses.replace(
+        widened(data, source),
+        name=str(source.name),
+        labels=np.concatenate(labels.labels),
+        classes=labels.classes,
+        notes=(*notes, *data.notes, *labels.notes),
+        warnings=(*warnings, *labels.warnings),
+    )
+    return list(split(data, held)) if held.any() else [data]

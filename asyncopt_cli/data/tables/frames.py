@@ -1,0 +1,141 @@
+"""Tables whose columns have types: parquet files, data frames and arrays."""
+
+import dataclasses
+import os
+import re
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from scipy import sparse
+
+from asyncopt_cli.data.arrays import label_column, numeric
+from asyncopt_cli.data.labels import REAL
+from asyncopt_cli.data.tables.cells import Table, Words, beside, numbered, room_for
+from asyncopt_cli.errors import InputError
+
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+
+
+def _holds_numbers(kind: Any) -> bool:
+    kinds = (pa.types.is_floating, pa.types.is_integer, pa.types.is_boolean, pa.types.is_null)
+    return any(is_kind(kind) for is_kind in kinds)
+
+
+def _as_text(column: Any) -> tuple[Any, str | None]:
+    """A column as strings, and what it holds if that is neither words nor numbers."""
+    kind, held = str(column.type), None
+    if "interval" in kind:
+        held = "intervals"
+    elif pa.types.is_temporal(column.type):
+        held = "dates or times"
+    elif not re.match(r"(large_)?string|decimal", kind):
+        held = f"values of the type {kind[:40]}"
+    try:
+        return pc.cast(column, pa.large_string()), held
+    except pa.ArrowException:
+        cells = [None if cell is None else str(cell) for cell in column.to_pylist()]
+        return pa.array(cells, pa.large_string()), held
+
+
+def _fill(table: Table, columns: dict[int, Any], words: Words) -> Table:
+    """Put Arrow columns in their places in the table."""
+    texts = {}
+    for j, given in columns.items():
+        column = given.combine_chunks() if isinstance(given, pa.ChunkedArray) else given
+        if pa.types.is_dictionary(column.type):
+            column = column.dictionary.take(column.indices)
+        if _holds_numbers(column.type):
+            table.numbers[:, j] = column.to_numpy(zero_copy_only=False)  # a null becomes NaN
+            continue
+        texts[j], held = _as_text(column)
+        if held:
+            table.odd[table.names[j]] = held
+    if texts:
+        cells = pc.utf8_trim_whitespace(pa.concat_arrays(list(texts.values())).fill_null(""))
+        for matrix, flat in zip((table.numbers, table.codes), words.parsed(cells), strict=True):
+            matrix[:, list(texts)] = flat.reshape(len(texts), len(table)).T
+    return table
+
+
+def _empty(names: list[str], rows: int, origin: str) -> Table:
+    return Table(names, *room_for(rows, len(names), origin), origin, lambda i: f"{origin}, row {i}")
+
+
+def _from_arrow(
+    held: Any, origin: str, rows: int | None, words: Words, target: str | None
+) -> Table:
+    index = (held.schema.pandas_metadata or {}).get("index_columns", [])
+    names, held = held.column_names, held.slice(0, rows)
+    skipped = [name for name in names if name in index and name != target]
+    kept = [j for j, name in enumerate(names) if name not in skipped]
+    table = _empty([names[j] for j in kept], len(held), origin)
+    notes = tuple(f"skipped the index {name!r}" for name in skipped)
+    columns = {k: held.column(j) for k, j in enumerate(kept)}
+    return _fill(dataclasses.replace(table, notes=notes), columns, words)
+
+
+def read_parquet(
+    path: Path, folder: Path, rows: int | None, words: Words, target: str | None
+) -> Table:
+    """One file. A `key=value` in its path below the set's folder is one more column."""
+    import pyarrow.parquet
+
+    try:
+        with path.open("rb") as file:
+            held = pyarrow.parquet.ParquetFile(file).read()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{path} is cut off or damaged ({error}); copy it again") from None
+    for step in os.path.relpath(path, folder).split(os.sep)[:-1]:
+        key, equals, value = map(unquote, step.partition("="))
+        if equals and key not in held.column_names:
+            cell = pa.scalar("" if value == _NULL_PARTITION else value)
+            held = held.append_column(key, pa.repeat(cell, len(held)))
+    return _from_arrow(held, str(path), rows, words, target)
+
+
+def _arrow_column(column: Any) -> Any:
+    if "Sparse" in str(column.dtype):
+        column = np.asarray(column)
+    try:
+        return pa.array(column, from_pandas=True)
+    except (pa.ArrowException, OverflowError):  # of mixed types
+        return pa.array([None if cell is None else str(cell) for cell in column], pa.string())
+
+
+def is_frame(held: Any) -> bool:
+    has_columns = hasattr(held, "columns")
+    return has_columns and (hasattr(held, "iloc") or hasattr(held, "__arrow_c_stream__"))
+
+
+def read_frame(
+    frame: Any, origin: str, rows: int | None, words: Words, target: str | None
+) -> Table:
+    if not hasattr(frame, "iloc"):
+        if not hasattr(frame, "__arrow_c_stream__"):
+            raise InputError(f"{origin} has no labels; pass (X, y), or a data frame with `target`")
+        return _from_arrow(pa.table(frame), origin, rows, words, target)
+    frame = frame.iloc[:rows]  # of pandas, whose index is no column
+    table = _empty([str(name) for name in frame.columns], len(frame), origin)
+    plain = np.array([isinstance(kind, np.dtype) and kind.kind in REAL for kind in frame.dtypes])
+    at = np.flatnonzero(plain)
+    table.numbers[:, at] = frame.iloc[:, at].to_numpy(np.float64)
+    at = np.flatnonzero(plain == 0)
+    others = (_arrow_column(column) for _, column in frame.iloc[:, at].items())
+    return _fill(table, dict(zip(at.tolist(), others, strict=True)), words)
+
+
+def read_pair(X: Any, y: Any, origin: str, rows: int | None, words: Words, label: str) -> Table:
+    """A matrix or a data frame, with its labels as one more column of this name."""
+    if is_frame(X):
+        table, n = read_frame(X, origin, rows, words, None), len(X)
+    else:
+        X = numeric(X)
+        n, X = X.shape[0], (X.tocsr() if sparse.issparse(X) else X)[:rows]
+        table = dataclasses.replace(_empty(numbered(X.shape[1]), X.shape[0], origin), named=False)
+        table.numbers[:] = X.toarray() if sparse.issparse(X) else X
+    column = _arrow_column(label_column(y, n)[:rows])
+    return beside(table, _fill(_empty([label], len(table), origin), {0: column}, words), label)
