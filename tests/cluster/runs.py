@@ -14,15 +14,16 @@ from asyncopt_cli.lowlevel.team import Caller
 from asyncopt_cli.methods.registry import lookup
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.solver.optimum import Optimum
-from tests.cluster.twins import RULES
+from tests.cluster.twins import RULES, SCHEDULED
 from tests.problems import as_dataset, dense_matrix
 
 
 def configured(
     rule, cores, engine="simulated", block=None, step="auto", seed=0, options=(), **cluster
 ):
-    """`rule` is a key of `RULES`, or a method's class."""
-    method, own = (lookup(RULES[rule][0]), RULES[rule][1]) if rule in RULES else (rule, {})
+    """`rule` is a key of `RULES` or `SCHEDULED`, or a method's class."""
+    name, own = (RULES | SCHEDULED).get(rule, (None, {}))
+    method = lookup(name) if name else rule
     options = own | {"block": block} | dict(options)
     return method, Settings(step, cores, seed, engine, options=options, cluster=Cluster(**cluster))
 
@@ -31,6 +32,11 @@ def started(problem, *args, **keys):
     """A solver at its first iterate, to be used in a `with`."""
     method, settings = configured(*args, **keys)
     return contextlib.closing(method(problem, method.resolve(problem, settings), Caller()))
+
+
+def run_until(solver, time):
+    solver.time_limit, solver.team.stop[0] = time, 0
+    solver.advance(np.inf)
 
 
 def measured(times):

@@ -1,5 +1,6 @@
 """What a command does where the environment says that a launcher started it."""
 
+import importlib.metadata
 import os
 import subprocess
 import sys
@@ -62,6 +63,16 @@ def test_a_launcher_that_does_not_connect_its_tasks_is_refused_with_the_fix(tmp_
     status, output = command(tmp_path, SLURM, "{name: adsaga, engine: mpi}")
     assert status == 2
     assert "srun --mpi=pmi2" in output
+
+
+def test_the_mpich_wheel_under_open_mpis_launcher_is_explained_before_mpi_starts(tmp_path):
+    pytest.importorskip("mpi4py")
+    if not list(importlib.metadata.distributions(name="mpich")):
+        pytest.skip("mpi4py loads another library than the mpich wheel")
+    status, output = command(tmp_path, {"OMPI_COMM_WORLD_SIZE": "3"}, "{name: adsaga, engine: mpi}")
+    assert status == 2
+    assert "started by Open MPI's launcher, but mpi4py loads MPICH" in output
+    assert "MPI was touched: False" in output
 
 
 @pytest.mark.parametrize(("terminal", "size"), [(True, 1), (False, 4)])

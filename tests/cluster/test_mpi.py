@@ -21,11 +21,13 @@ from asyncopt_cli.engines.cluster.times_file import parse_times
 from asyncopt_cli.engines.settings import Settings, Stop
 from asyncopt_cli.errors import InputError, RunError
 from asyncopt_cli.methods.registry import lookup
+from asyncopt_cli.objectives.classifiers import Mlp
+from asyncopt_cli.objectives.model import Model
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import Penalty
 from asyncopt_cli.solver.optimum import Optimum
 from tests.cluster.runs import assert_gone, configured, gaussian, outcome, started
-from tests.cluster.twins import RULES, SGD, UPDATE_FIRST
+from tests.cluster.twins import RULES, SCHEDULED, SGD, UPDATE_FIRST
 from tests.problems import small_problem
 
 pytest.importorskip("mpi4py")
@@ -69,6 +71,18 @@ def test_the_simulator_replays_a_run_to_the_last_bit(rule, monkeypatch):
     keys = {"partition": "shared" if rule in UPDATE_FIRST else "by-label"}
     keys["options"] = {"decay": 0.5} if rule in SGD else {}
     assert_replays(problem, rule, 3, block=7, seed=3, slowdown="i", **keys)
+
+
+@pytest.mark.parametrize("rule", SCHEDULED)
+def test_cancelled_held_and_local_work_replays_too(rule):
+    keys = {"partition": "shared", "compress": {"top": 3} if rule == "fedbuff" else None}
+    assert_replays(small_problem(n=403), rule, 4, block=7, seed=3, slowdown="i^3", **keys)
+
+
+@pytest.mark.parametrize("rule", ["ringleader", "minibatch-sgd"])
+def test_a_model_in_python_replays(rule):
+    model = Model(Mlp, small_problem(dense=True, n=60, d=5).dataset, 0.01, {"hidden": 3})
+    assert_replays(model, rule, 3, minibatch=4, partition={"dirichlet": 0.5})
 
 
 def test_a_run_starts_inside_a_box_on_both_engines():
@@ -136,26 +150,25 @@ def test_a_worker_is_sent_its_own_rows_and_no_others():
     method, settings = configured("vanilla", 4, partition="by-label")
     plan = method.planned(problem, settings)
     parts = [plan.order(problem.labels)[first:last] for first, last in plan.parts()]
-    sent = [orders.partition_arrays(problem, rows) for rows in parts]
-    assignment = orders.Assignment.of(method, plan, [len(arrays[-1]) for arrays in sent])
-    assert sum(assignment.nonzeros) == problem.nnz
+    sizes, data = orders.worker_data(problem, plan)
+    sent = [np.concatenate([a.view(np.uint8) for a in arrays]) for arrays in data]
+    assignment = orders.Assignment.of(method, plan, sizes, None)
+    assert sizes == list(map(len, sent))
     x = np.random.default_rng(0).normal(size=problem.d)
     for j, rows in enumerate(parts):
-        held = assignment.worker(j, np.concatenate([a.view(np.uint8) for a in sent[j]])).rows
+        held = assignment.rows(j, sent[j])
         margins = [held.row(i).times(x) for i in range(len(held.labels))]
         np.testing.assert_allclose(margins, problem.times(x)[rows], atol=1e-14)
 
 
-@pytest.mark.parametrize("synchronous", [False, True])
-def test_a_pause_gives_a_slow_worker_no_free_time(synchronous):
+def test_a_pause_gives_a_slow_worker_no_free_time():
     """Both packets were made while the clock stood at 1, and are held for as long as they took."""
-    arrivals = Arrivals(2, synchronous, keep_times=True)
+    arrivals = Arrivals(2)
     for j, took in enumerate([4.0, 0.5]):
         arrivals.sent(j, now=1.0)
-        arrivals.received(j, took, now=1.0)
-    taken = {now: sorted(arrivals.take(now)) for now in (1.0, 1.5, 4.5, 5.0) if arrivals.ready(now)}
-    assert taken == ({5.0: [0, 1]} if synchronous else {1.5: [1], 5.0: [0]})
-    assert arrivals.work_times()[0].tolist() == [1, 1.5, 0, 5.0]
+        arrivals.received(j, took)
+    taken = {now: arrivals.take(now) for now in (1.0, 1.5, 4.5, 5.0) if arrivals.ready(now)}
+    assert taken == {1.5: 1, 5.0: 0}
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux counts the wait for a core")
@@ -262,7 +275,7 @@ def test_without_the_extra_the_check_gives_the_install_command(missing, monkeypa
         monkeypatch.setattr(sys, "executable", str(tmp_path / "python"))
         monkeypatch.setenv("PATH", str(tmp_path))
     method, settings = configured("vanilla", 2, "mpi")
-    with pytest.raises(InputError, match=r"pip install 'asyncopt\[mpi\]'"):
+    with pytest.raises(InputError, match=r"pip install '\.\[mpi\]' in asyncopt's source folder"):
         method.check(settings, "logistic", "none")
 
 

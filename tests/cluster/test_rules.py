@@ -144,7 +144,7 @@ def test_decay_takes_sgd_below_its_noise_floor():
 
 def test_a_method_that_neglects_slow_workers_warns_unless_the_rows_are_shared(caplog, monkeypatch):
     monkeypatch.setattr(logging.getLogger("asyncopt"), "propagate", True)
-    server._warn_of_own_rows.cache_clear()
+    server._warn_once.cache_clear()
     for partition, warned in (("shared", False), ("shuffled", True)):
         method, settings = configured("rennala", 2, partition=partition)
         method.resolve(small_problem(), settings)

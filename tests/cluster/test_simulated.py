@@ -10,7 +10,7 @@ from asyncopt_cli.methods.base.server import ParameterServer
 from asyncopt_cli.methods.registry import builtin
 from asyncopt_cli.solver.optimum import Optimum
 from tests.cluster.runs import measured, outcome, started
-from tests.cluster.twins import RULES, SGD
+from tests.cluster.twins import RULES, SCHEDULED, SGD
 from tests.problems import small_problem
 
 PROBLEM = small_problem(dense=True, d=4)
@@ -118,7 +118,7 @@ def test_redrawing_evens_out_unequal_rates():
 
 def test_the_rules_under_test_cover_every_server_method():
     servers = {name for name, cls in builtin().items() if issubclass(cls, ParameterServer)}
-    assert servers == {name for name, _ in RULES.values()}
+    assert servers == {name for name, _ in (RULES | SCHEDULED).values()}
 
 
 @pytest.mark.parametrize("rule", RULES)

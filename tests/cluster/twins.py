@@ -19,6 +19,18 @@ RULES = {
     "minibatch-saga": ("minibatch-saga", {}),
     "minibatch-sgd": ("minibatch-sgd", {}),
 }
+_LOCAL = {"local_steps": 3, "server_step": 0.7}
+SCHEDULED = {  # their twins are in event_twins.py
+    "cancelling": ("ringmaster", {"threshold": 3, "cancel": True}),
+    "restarting": ("rennala", {"batch": 3, "cancel": True}),
+    "k-sync": ("k-sync", {"k": 2}),
+    "k-async": ("k-async", {"k": 2}),
+    "malenia": ("malenia", {}),
+    "ringleader": ("ringleader", {}),
+    "local-sgd": ("local-sgd", _LOCAL | {"clients": 3}),
+    "scaffold": ("scaffold", _LOCAL | {"clients": 3}),
+    "fedbuff": ("fedbuff", _LOCAL | {"batch": 2}),
+}
 UPDATE_FIRST = ["delay-adaptive-sgd", "ringmaster", "rennala"]
 SGD = [*UPDATE_FIRST, "async-sgd", "minibatch-sgd"]
 

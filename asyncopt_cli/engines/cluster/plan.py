@@ -8,9 +8,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from asyncopt_cli.arrays import Floats, Ints
+from asyncopt_cli.engines.cluster.partition import Blocks, row_order
 from asyncopt_cli.engines.cluster.settings import Cluster
+from asyncopt_cli.engines.cluster.speeds import frequencies
 from asyncopt_cli.lowlevel.jit import compiled
-from asyncopt_cli.lowlevel.streams import picks, sampler
+from asyncopt_cli.lowlevel.streams import stream_key
 from asyncopt_cli.problem.penalties import Separable, shrink_group
 from asyncopt_cli.problem.spec import Penalty
 
@@ -36,7 +38,7 @@ class Plan:
 
     The rows are cut into blocks. The objective is, up to a factor, the mean over the blocks of the
     sum of a block's losses, plus a block's share of the l2 term and of the penalty (Glasgow and
-    Wootters, 2022, Remark 1.2).
+    Wootters, 2022, Remark 1.2). A model that is not linear gives mean gradients, so its block is 1.
     """
 
     n: int
@@ -47,8 +49,8 @@ class Plan:
     # The rest is for the engines.
     step: float
     decay: float
-    start: float  # every coordinate of the first iterate
     seed: int
+    linear: bool
     loss: int
     mean_l2: float  # the problem's own weight, which goes with the mean loss
     mean_penalty: Penalty  # likewise
@@ -62,7 +64,7 @@ class Plan:
     @property
     def blocks(self) -> int:
         """The number of blocks. A worker's last block may be short."""
-        blocks = -(-np.diff(self.parts()) // self.block)
+        blocks = self.cut().counts
         return int(blocks.max() if self.shared else blocks.sum())
 
     @property
@@ -86,11 +88,16 @@ class Plan:
 
     def order(self, labels: Floats) -> Ints:
         """The rows, in the order in which they are cut into parts and blocks."""
-        if self.cluster.partition == "by-label":
-            return np.argsort(labels, kind="stable")
-        if self.cluster.partition == "contiguous":
-            return np.arange(self.n)
-        return picks(sampler(self.seed, self.n, "shuffle"), self.n)
+        return row_order(self.cluster, labels, np.diff(self.parts())[:, 0], self.seed)
+
+    def cut(self) -> Blocks:
+        parts, size = self.parts(), self.block if self.linear else self.cluster.minibatch
+        sizes, key = np.diff(parts)[:, 0], stream_key(self.seed, "blocks")
+        return Blocks(parts, -(-sizes // self.block), size, not (sizes % self.block).any(), key)
+
+    def frequencies(self, drawn_rates: Floats | None = None) -> Floats:
+        """How often each worker sends a gradient."""
+        return frequencies(self.cluster, self.workers, self.d, self.cut().size, drawn_rates)
 
     def to_json(self) -> str:
         return json.dumps(dataclasses.asdict(self))

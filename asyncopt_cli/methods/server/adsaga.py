@@ -2,7 +2,7 @@
 
 Glasgow and Wootters (2022), Algorithms 1 to 3, whose line labels the comments give. The paper's n
 counts functions, which here are blocks of rows. The server adds the l2 term at its own x.
-The worker's lines, M.1 to M.3, are in `engines.cluster.protocol`.
+The worker's lines, M.1 to M.3, are in `engines.cluster.gradients`.
 """
 
 import math
@@ -15,12 +15,12 @@ from asyncopt_cli.arrays import Floats, Ints
 from asyncopt_cli.engines.cluster.plan import Plan
 from asyncopt_cli.engines.cluster.protocol import Message
 from asyncopt_cli.engines.cluster.settings import MeasuredTimes
-from asyncopt_cli.engines.cluster.speeds import frequencies
 from asyncopt_cli.engines.settings import Settings
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.lowlevel.jit import compiled
 from asyncopt_cli.methods.base.method import Option
 from asyncopt_cli.methods.base.server import ParameterServer
+from asyncopt_cli.objectives.posed import AnyProblem
 from asyncopt_cli.problem.curvature import largest_curvature
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import LossName, PenaltyName
@@ -113,7 +113,7 @@ class Adsaga(ParameterServer):
         return settings.options.get("variant") == "shared" or super().shares_data(settings)
 
     @classmethod
-    def planned(cls, problem: Problem, settings: Settings, step: float = math.nan) -> Plan:
+    def planned(cls, problem: AnyProblem, settings: Settings, step: float = math.nan) -> Plan:
         plan = super().planned(problem, settings, step)
         if plan.options.get("estimate_rates") is None:
             replays = isinstance(settings.cluster.work, MeasuredTimes)
@@ -123,7 +123,8 @@ class Adsaga(ParameterServer):
     @classmethod
     def theory_step(cls, problem: Problem, settings: Settings) -> float:
         """Theorem 3.1. A block's smoothness constants are at most `block` times a row's."""
-        plan, p = cls.planned(problem, settings), frequencies(settings.cluster, settings.cores)
+        plan = cls.planned(problem, settings)
+        p = plan.frequencies()
         spread = float(p.max() / p.min())
         if plan.shared or (spread > 1 and plan.options["variant"] == "vanilla"):
             raise InputError(

@@ -1,7 +1,7 @@
 """Ringmaster ASGD: asynchronous SGD that discards a gradient once it is too stale.
 
 Maranjyan, Tyurin and Richtárik (2025), Algorithm 4. Either way, the worker starts again from the
-current iterate.
+current iterate. With `cancel`, a job is restarted as soon as it is too stale.
 """
 
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.engines.cluster.plan import Plan
-from asyncopt_cli.engines.cluster.protocol import DISCARDED, Message
+from asyncopt_cli.engines.cluster.protocol import DISCARDED, Message, Workers
 from asyncopt_cli.engines.settings import Settings
 from asyncopt_cli.lowlevel.jit import compiled
 from asyncopt_cli.methods.base.method import Option
@@ -21,12 +21,18 @@ from asyncopt_cli.problem.problem import Problem
 class Gate(NamedTuple):
     l2: float
     threshold: int
+    cancel: bool
 
     def update(self, x: Floats, message: Message) -> int | None:
         if message.delay >= self.threshold:
             return DISCARDED
         descend(x, message.step, message.gradient, self.l2)
         return None
+
+    def next_jobs(self, workers: Workers, sender: int) -> None:
+        workers.start(sender)
+        while self.cancel and workers.delay(workers.oldest()) >= self.threshold:
+            workers.start(workers.oldest())
 
 
 class Ringmaster(ServerSgd):
@@ -39,12 +45,13 @@ class Ringmaster(ServerSgd):
         "threshold": Option(
             int, None, "discard gradients of this delay or more; default: cores", 1
         ),
+        "cancel": Option(bool, False, "restart a job once its delay reaches the threshold"),
     }
 
     @classmethod
     def rule(cls, plan: Plan) -> Gate:
         threshold = plan.options["threshold"] or plan.workers
-        return Gate(plan.l2, min(threshold, 2**62))
+        return Gate(plan.l2, min(threshold, 2**62), plan.options["cancel"])
 
     @classmethod
     def auto_step(cls, problem: Problem, settings: Settings) -> float:

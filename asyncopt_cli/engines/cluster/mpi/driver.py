@@ -10,14 +10,14 @@ import numpy as np
 
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.engines.cluster.mpi import orders
-from asyncopt_cli.engines.cluster.mpi.arrivals import TICK
 from asyncopt_cli.engines.cluster.mpi.launcher import oversubscribed
 from asyncopt_cli.engines.cluster.mpi.rank_group import IdleRanks
 from asyncopt_cli.engines.cluster.plan import Plan
-from asyncopt_cli.engines.cluster.protocol import Totals
+from asyncopt_cli.engines.cluster.server import Totals
 from asyncopt_cli.engines.cluster.times_file import format_times
 from asyncopt_cli.engines.overlap import Histogram
 from asyncopt_cli.errors import RunError
+from asyncopt_cli.objectives.posed import AnyProblem
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.system.contention import TOLERATED
 
@@ -29,25 +29,27 @@ class MpiCluster:
     simulated_time = None
     out_of_time = False
 
-    def __init__(self, method: Any, problem: Problem, plan: Plan, tally: Histogram) -> None:
-        self.progress = Totals(0, 0, 0)
+    def __init__(
+        self, method: Any, problem: AnyProblem, plan: Plan, x: Floats, tally: Histogram
+    ) -> None:
+        self.progress = Totals(0, 0, 0, 0)
         self.counts = np.zeros(plan.workers, np.int64)
         self._plan = plan
         self._lost_share = math.nan  # of the time on the clock, by the rank that lost the most
         self._messages: list[Floats] = []  # under `save_work`: pairs of a worker and a time
-        self._unfinished = np.zeros(plan.workers)  # the age of each worker's message in flight
+        self._unfinished = np.zeros(0)  # likewise, for the jobs in hand
         self._silent_worker, self._silence = 0, 0.0
         self._tally = tally
         self._connected = True
-        order, lengths = plan.order(problem.labels), np.diff(problem.rows.indptr)
-        partitions = [order[first:last] for first, last in plan.parts()]
-        nonzeros = [int(lengths[rows].sum()) for rows in partitions]
+        sizes, data = orders.worker_data(problem, plan)
+        width = problem.rows.width if isinstance(problem, Problem) else None
         self._group = IdleRanks.take(plan.workers + 1)
         with self._exchange():
-            orders.precompile(method.rule(plan), problem, plan)  # while new ranks still start
-            self._group.send(orders.Assignment.of(method, plan, nonzeros).encode())
-            for rows in partitions:
-                for part in orders.partition_arrays(problem, rows):
+            orders.precompile(method, problem, plan, x)  # while new ranks still start
+            self._group.send(orders.Assignment.of(method, plan, sizes, width).encode())
+            self._group.send(x.tobytes())
+            for parts in data:
+                for part in parts:
                     for start in range(0, part.nbytes, orders.CHUNK):
                         self._group.send(part.view(np.uint8)[start : start + orders.CHUNK].data)
             self._peaks = np.frombuffer(self._group.receive())
@@ -65,7 +67,10 @@ class MpiCluster:
     def advance(self, rows: int, seconds: float, time_limit: float = math.inf) -> Totals:
         with self._exchange():
             self._group.send(orders.ORDER.pack(orders.ADVANCE, rows, min(seconds, _SLICE)))
-            *totals, worker, silence = orders.PROGRESS.unpack(self._group.receive(orders.TIMEOUT))
+            answer = self._group.receive(orders.TIMEOUT)
+        if failure := answer[orders.PROGRESS.size :]:
+            raise RunError(failure.decode())
+        *totals, worker, silence = orders.PROGRESS.unpack(answer)
         news = self._silence < orders.TIMEOUT <= silence
         self.progress, self._silent_worker, self._silence = Totals(*totals), worker, silence
         if news:
@@ -88,7 +93,7 @@ class MpiCluster:
             if self._plan.cluster.save_work:
                 messages, unfinished = (np.frombuffer(self._group.receive()) for _ in range(2))
                 self._messages.append(messages)
-                self._unfinished[:] = unfinished
+                self._unfinished = unfinished
         return x
 
     def disturbed(self) -> bool | None:
@@ -98,19 +103,11 @@ class MpiCluster:
         return self._lost_share > TOLERATED
 
     def work_times(self) -> str | None:
-        """The file for `cluster.work`, up to the last checkpoint.
-
-        Each worker's last line stands for its message in flight. It ends after the run did, so
-        that a replay does not receive it either.
-        """
+        """The file for `cluster.work`, up to the last checkpoint."""
         if not self._messages:
             return None
-        pairs = np.concatenate(self._messages).reshape(-1, 2).tolist()
-        messages = [(int(j), took) for j, took in pairs]
-        latest = dict(messages)
-        for j, age in enumerate(self._unfinished.tolist()):
-            messages.append((j, max(age + TICK, latest.get(j, 0.0))))
-        return format_times(messages)
+        pairs = np.concatenate([*self._messages, self._unfinished]).reshape(-1, 2).tolist()
+        return format_times((int(j), took) for j, took in pairs)
 
     def details(self) -> dict[str, float]:
         return {"worker_peak_bytes": float(self._peaks.max())}

@@ -15,6 +15,7 @@ def join_launcher(required: bool = True) -> None:
         return
     try:
         launcher.require_mpi()
+        launcher.require_matching_launcher()
         from asyncopt_cli.engines.cluster.mpi.ranks import serve_command
 
         status = serve_command(launcher.launched_size())

@@ -22,7 +22,11 @@ RANKS_VARIABLE = "ASYNCOPT_SERVER"  # how the server tells the driver of itself:
 _SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 _MPI_VARIABLES = ("PMI_", "PMIX_", "OMPI_COMM_WORLD_")  # tell MPI how to reach the other ranks
 _PREFIXES = (*_MPI_VARIABLES, "SLURM_STEP_NUM_TASKS")
-_LOAD_MPI = "import mpi4py; mpi4py.rc.initialize = False; from mpi4py import MPI"
+_LOAD_MPI = (
+    "import mpi4py; mpi4py.rc.initialize = False; from mpi4py import MPI; "
+    "print(MPI.Get_library_version())"
+)
+_INSTALL = "pip install '.[mpi]' in asyncopt's source folder"
 _TIME_TO_STORE = 3.0  # seconds that a driver gets to store its run, once the ranks are gone
 
 
@@ -63,20 +67,31 @@ def require_mpi() -> None:
     if sys.platform == "win32" or os.name != "posix":
         raise _refusal("does not run on Windows; use engine: simulated, or Linux under WSL")
     if importlib.util.find_spec("mpi4py") is None:
-        raise _refusal("needs the mpi extra: pip install 'asyncopt[mpi]'")
+        raise _refusal(f"needs the mpi extra: {_INSTALL}")
     if not given_ranks() and (failure := _load_failure()):
         raise _refusal(
             f"cannot load the MPI library ({failure}); load your cluster's MPI module, or get one "
-            "with pip install 'asyncopt[mpi]'"
+            f"with {_INSTALL}"
         )
 
 
+def require_matching_launcher() -> None:
+    """MPICH aborts as it starts under Open MPI's launcher, unless it was built with PMIx."""
+    if "OMPI_COMM_WORLD_SIZE" in os.environ and "PMI_SIZE" not in os.environ:
+        library = _load_library().stdout
+        if library.startswith("MPICH") and "pmix" not in library.lower():
+            raise _refusal(
+                "was started by Open MPI's launcher, but mpi4py loads MPICH; use the mpiexec "
+                "beside this Python, or pip uninstall mpich so that mpi4py loads Open MPI"
+            )
+
+
 @functools.cache
-def _load_failure() -> str:
-    """Why the MPI library does not load, if it does not. A child tries, since it may crash."""
+def _load_library() -> "subprocess.CompletedProcess[str]":
+    """A child loads the MPI library, since that may crash, and prints its version."""
     environment = leave_launcher(dict(os.environ))
     environment["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
-    child = subprocess.run(
+    return subprocess.run(
         [sys.executable, "-P", "-c", _LOAD_MPI],
         env=environment,
         stdin=subprocess.DEVNULL,
@@ -84,7 +99,11 @@ def _load_failure() -> str:
         errors="replace",
         check=False,
     )
-    if not child.returncode:
+
+
+def _load_failure() -> str:
+    """Why the MPI library does not load, if it does not."""
+    if not (child := _load_library()).returncode:
         return ""
     return (child.stderr.strip() or f"exit status {child.returncode}").splitlines()[-1]
 
@@ -130,7 +149,7 @@ def find_mpiexec() -> str:
     beside = os.path.dirname(sys.executable)
     if found := shutil.which("mpiexec", path=beside) or shutil.which("mpiexec"):
         return shutil.which(f"{found}.gforker") or found
-    raise _refusal(f"found no mpiexec in {beside} or on PATH: pip install 'asyncopt[mpi]'")
+    raise _refusal(f"found no mpiexec in {beside} or on PATH: {_INSTALL}")
 
 
 def oversubscribed(workers: int) -> bool:

@@ -1,0 +1,88 @@
+"""Which rows each worker holds, and which of them go into a gradient."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from asyncopt_cli.arrays import Floats, Ints
+from asyncopt_cli.engines.cluster.settings import Cluster
+from asyncopt_cli.errors import InputError
+from asyncopt_cli.lowlevel.jit import compiled
+from asyncopt_cli.lowlevel.streams import below, picks, sampler, stream_key
+
+_MOST_CLASSES = 1000
+
+
+@compiled
+class Blocks(NamedTuple):
+    """A worker's rows are cut into blocks. Its gradient of a given number is on a drawn one."""
+
+    parts: Ints  # (workers, 2) places in the order of the rows
+    counts: Ints  # (workers,) the blocks in each part
+    size: int
+    even: bool  # no block is short
+    key: int
+
+    def chosen(self, j: int, number: int) -> int:
+        return below(self.key, number * len(self.counts) + j, self.counts[j])
+
+    def span(self, j: int, number: int) -> tuple[int, int]:
+        first = self.parts[j, 0] + self.chosen(j, number) * self.size
+        return first, min(first + self.size, self.parts[j, 1])
+
+    def rows(self, j: int, number: int) -> int:
+        if self.even:
+            return self.size
+        first, last = self.span(j, number)
+        return last - first
+
+
+def row_order(cluster: Cluster, labels: Floats, sizes: Ints, seed: int) -> Ints:
+    """The rows, in the order in which they are cut into parts of these sizes."""
+    if not isinstance(cluster.partition, str):
+        rng = np.random.default_rng(stream_key(seed, "dirichlet"))
+        return _dirichlet(labels, sizes, cluster.partition["dirichlet"], rng)
+    if cluster.partition == "by-label":
+        return np.argsort(labels, kind="stable")
+    if cluster.partition == "contiguous":
+        return np.arange(len(labels))
+    return picks(sampler(seed, len(labels), "shuffle"), len(labels))
+
+
+def _dirichlet(labels: Floats, sizes: Ints, a: float, rng: np.random.Generator) -> Ints:
+    """No worker chooses before another, so none is tied to a class or left with the remains."""
+    mixed = rng.permutation(len(labels))
+    by_label = mixed[np.argsort(labels[mixed], kind="stable")]
+    owners = np.repeat(np.arange(len(sizes)), sizes)  # of each place in the order
+    if a == 0:
+        classes = rng.permutation(len(sizes))[owners]
+    else:
+        classes = _drawn_classes(np.unique(labels, return_counts=True)[1], owners, a, rng)
+    order = np.empty_like(by_label)
+    order[np.argsort(classes, kind="stable")] = by_label
+    return order[np.lexsort((rng.random(len(order)), owners))]
+
+
+def _drawn_classes(supply: Ints, owners: Ints, a: float, rng: np.random.Generator) -> Ints:
+    """Each place draws a class by its owner's shares. If the class runs out, it draws again."""
+    if len(supply) > _MOST_CLASSES:
+        raise InputError(
+            f"cluster.partition: dirichlet needs classes, but the labels take {len(supply):,} "
+            "values; {dirichlet: 0} gives each worker a range of labels",
+            key="cluster",
+        )
+    # The logarithms of Gamma(a) draws, which themselves would underflow for a small a.
+    shape = (owners[-1] + 1, len(supply))
+    logs = np.log(rng.gamma(a + 1, size=shape)) - rng.exponential(size=shape) / max(a, 1e-100)
+    classes, left = np.full(len(owners), -1), supply.copy()
+    while len(places := np.flatnonzero(classes < 0)):
+        possible = np.where(left > 0, logs, -np.inf)
+        shares = np.exp(possible - possible.max(axis=1, keepdims=True))
+        shares /= shares.sum(axis=1, keepdims=True)
+        wanted = rng.multinomial(np.bincount(owners[places], minlength=len(logs)), shares)
+        drawn = np.repeat(np.tile(np.arange(len(left)), len(logs)), wanted.ravel())
+        for label in np.flatnonzero(left):
+            served = rng.permutation(places[drawn == label])[: left[label]]
+            classes[served] = label
+            left[label] -= len(served)
+    return classes
