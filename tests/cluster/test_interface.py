@@ -11,6 +11,7 @@ from asyncopt_cli.lowlevel.sources import module_file
 from asyncopt_cli.methods.registry import lookup
 from asyncopt_cli.spec.loading import load_spec
 from asyncopt_cli.system.paths import PACKAGE
+from tests.cluster.twins import SCHEDULED
 
 
 def test_the_manuals_example_is_short_and_runs(tmp_path):
@@ -26,7 +27,9 @@ def test_the_manuals_example_is_short_and_runs(tmp_path):
     assert (gaps.last() < gaps.first() / 20).all()
 
 
-@pytest.mark.parametrize("name", ["delay-adaptive-sgd", "ringmaster", "rennala", "piag"])
+@pytest.mark.parametrize(
+    "name", ["delay-adaptive-sgd", "piag", *(n for n, _ in SCHEDULED.values())]
+)
 def test_a_later_method_needs_the_public_names_alone(name):
     text = module_file(lookup(name).__module__).read_text("utf-8")
     imported = {

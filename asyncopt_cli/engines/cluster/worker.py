@@ -32,10 +32,10 @@ def workload(plan: Plan, rule: WorkerRule | None) -> Workload:
     gradients = np.asarray(getattr(rule, "gradients", 1))
     numbers = getattr(rule, "numbers", plan.cluster.numbers_sent(plan.d))
     whole = gradients.dtype.kind in "iu" and gradients.shape in ((), (plan.workers,))
-    if not whole or gradients.min() < 1:
+    if not whole or not 1 <= gradients.min() <= gradients.max() <= 10**7:
         raise RunError(
-            "the field gradients of a worker's rule must be a whole number of at least 1, or an "
-            "array with one for each worker"
+            "the gradients in a job must be a whole number from 1 to ten million, or an array with "
+            "one for each worker"
         )
     if not isinstance(numbers, int | np.integer) or numbers < 0:
         raise RunError("the field numbers of a worker's rule must be a whole number of at least 0")

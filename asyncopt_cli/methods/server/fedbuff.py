@@ -14,9 +14,9 @@ from asyncopt_cli.engines.cluster.plan import Plan
 from asyncopt_cli.engines.cluster.protocol import GATHERED, Message
 from asyncopt_cli.engines.settings import Settings
 from asyncopt_cli.lowlevel.jit import compiled
+from asyncopt_cli.methods.base.federated import FederatedSgd
 from asyncopt_cli.methods.base.method import Option
-from asyncopt_cli.methods.base.server import ServerSgd, descend
-from asyncopt_cli.methods.server.local_sgd import LocalSgd, LocalSteps
+from asyncopt_cli.methods.base.server import descend
 from asyncopt_cli.problem.problem import Problem
 
 
@@ -39,12 +39,12 @@ class Buffer(NamedTuple):
         return None
 
 
-class FedBuff(ServerSgd):
+class FedBuff(FederatedSgd):
     name = "fedbuff"
     label = "FedBuff"
     source = "Nguyen, Malik, Zhan, Yousefpour, Rabbat, Malek and Huba (2022)"
     options: ClassVar[Mapping[str, Option]] = {
-        **{name: option for name, option in LocalSgd.options.items() if name != "clients"},
+        **FederatedSgd.options,
         "batch": Option(int, 10, "moves in a step", 1),
     }
 
@@ -52,10 +52,6 @@ class FedBuff(ServerSgd):
     def rule(cls, plan: Plan) -> Buffer:
         batch, step = min(plan.options["batch"], 2**62), plan.options["server_step"]
         return Buffer(np.zeros(plan.d), np.zeros(1, np.int64), batch, step)
-
-    @classmethod
-    def worker_rule(cls, plan: Plan) -> LocalSteps:
-        return LocalSteps(plan.options["local_steps"], plan.l2)
 
     @classmethod
     def auto_step(cls, problem: Problem, settings: Settings) -> float:

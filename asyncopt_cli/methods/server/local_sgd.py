@@ -8,25 +8,11 @@ from typing import ClassVar, NamedTuple
 
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.engines.cluster.plan import Plan
-from asyncopt_cli.engines.cluster.protocol import Job, Message, Rule, WorkerRule, Workers
-from asyncopt_cli.engines.settings import Settings
+from asyncopt_cli.engines.cluster.protocol import Message, Workers
 from asyncopt_cli.lowlevel.jit import compiled
+from asyncopt_cli.methods.base.federated import FederatedSgd
 from asyncopt_cli.methods.base.method import Option
-from asyncopt_cli.methods.base.server import ServerSgd, descend
-from asyncopt_cli.problem.problem import Problem
-
-
-@compiled
-class LocalSteps(NamedTuple):
-    gradients: int
-    l2: float
-
-    def work(self, x: Floats, job: Job) -> None:
-        for _ in range(self.gradients):
-            descend(x, job.step, job.gradient(x), self.l2)
-        for k in range(len(x)):
-            x[k] -= job.point[k]
-        job.send(x)
+from asyncopt_cli.methods.base.server import descend
 
 
 @compiled
@@ -45,28 +31,18 @@ class Average(NamedTuple):
         self.first_jobs(workers)
 
 
-class LocalSgd(ServerSgd):
+class LocalSgd(FederatedSgd):
     name = "local-sgd"
     label = "Local SGD"
     aliases = ("fedavg",)
     source = "McMahan, Moore, Ramage, Hampson and Agüera y Arcas (2017)"
     synchronous = True
     options: ClassVar[Mapping[str, Option]] = {
-        **ServerSgd.options,
-        "local_steps": Option(int, 10, "steps that a worker takes for each message", 1),
+        **FederatedSgd.options,
         "clients": Option(int, None, "workers drawn for a round; default: all", 1),
-        "server_step": Option(float, 1.0, "x gains this times the mean move", 0),
     }
     at_most_workers = ("clients",)
 
     @classmethod
-    def rule(cls, plan: Plan) -> Rule:
+    def rule(cls, plan: Plan) -> Average:
         return Average(plan.options["clients"] or plan.workers, plan.options["server_step"])
-
-    @classmethod
-    def worker_rule(cls, plan: Plan) -> WorkerRule:
-        return LocalSteps(plan.options["local_steps"], plan.l2)
-
-    @classmethod
-    def auto_step(cls, problem: Problem, settings: Settings) -> float:
-        return cls.step_for(problem, settings, int(settings.options["local_steps"] or 1))

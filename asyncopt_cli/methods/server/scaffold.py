@@ -1,10 +1,10 @@
 """SCAFFOLD: local SGD in which control variates keep each worker from drifting to its own rows.
 
-Karimireddy, Kale, Mohri, Reddi, Stich and Suresh (2020). The server sends c along with x. A worker
-sends its move alone, since the change in its c_i follows from that.
+Karimireddy et al. (2020). A worker sends its move alone, since the change in c_i follows from it.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from asyncopt_cli.arrays import Floats
 from asyncopt_cli.engines.cluster.plan import Plan
 from asyncopt_cli.engines.cluster.protocol import Job, Message, Workers
 from asyncopt_cli.lowlevel.jit import compiled
-from asyncopt_cli.methods.server.local_sgd import LocalSgd
+from asyncopt_cli.methods.base.federated import FederatedSgd
+from asyncopt_cli.methods.base.method import Option
 
 
 @compiled
-class CorrectedSteps(NamedTuple):
+class Corrected(NamedTuple):
     c: Floats  # (m, d) each worker's c_i
     gradients: int
     l2: float
@@ -37,8 +38,8 @@ class CorrectedSteps(NamedTuple):
 @compiled
 class Controlled(NamedTuple):
     sent_with_x: Floats  # (d,) c, the mean of the c_i
-    m: int
     clients: int
+    m: int
     local_steps: int
     server_step: float
 
@@ -56,19 +57,22 @@ class Controlled(NamedTuple):
         self.first_jobs(workers)
 
 
-class Scaffold(LocalSgd):
+class Scaffold(FederatedSgd):
     name = "scaffold"
     label = "SCAFFOLD"
-    aliases = ()
-    source = "Karimireddy, Kale, Mohri, Reddi, Stich and Suresh (2020)"
+    source = "Karimireddy et al. (2020)"
+    synchronous = True
+    options: ClassVar[Mapping[str, Option]] = {
+        **FederatedSgd.options,
+        "clients": Option(int, None, "workers drawn for a round; default: all", 1),
+    }
+    at_most_workers = ("clients",)
 
     @classmethod
     def rule(cls, plan: Plan) -> Controlled:
-        m, options = plan.workers, plan.options
-        steps = options["local_steps"], options["server_step"]
-        return Controlled(np.zeros(plan.d), m, options["clients"] or m, *steps)
+        m, steps = plan.workers, (plan.options["local_steps"], plan.options["server_step"])
+        return Controlled(np.zeros(plan.d), plan.options["clients"] or m, m, *steps)
 
     @classmethod
-    def worker_rule(cls, plan: Plan) -> CorrectedSteps:
-        c = np.zeros((plan.workers, plan.d))
-        return CorrectedSteps(c, plan.options["local_steps"], plan.l2)
+    def worker_rule(cls, plan: Plan) -> Corrected:
+        return Corrected(np.zeros((plan.workers, plan.d)), plan.options["local_steps"], plan.l2)

@@ -66,3 +66,9 @@ class KSync(ServerSgd):
     def auto_step(cls, problem: Problem, settings: Settings) -> float:
         k = int(settings.options["k"] or (settings.cores + 1) // 2)
         return k * cls.step_for(problem, settings, k if cls.cancels else settings.cores)
+
+
+class KAsync(KSync):
+    name = "k-async"
+    label = "K-async SGD"
+    cancels = False
