@@ -85,7 +85,7 @@ class Model:
         if not isinstance(n, numbers.Integral) or n < 1 or (dataset and n != dataset.n):
             wanted = "the number of rows" if dataset else "a whole number of at least 1"
             raise InputError(f"{self.name}.n must be {wanted}, not {n!r}")
-        self.n = int(n)
+        self.n: int = int(n)
 
     def _new_objective(self) -> Objective:
         objective = self.kind.__new__(self.kind)

@@ -21,6 +21,11 @@ _INDEPENDENT, _SCALAR, _PROGRESS = range(3)
 
 
 @inline
+def _subkey(key: int, position: int) -> int:
+    return int(np.int64(random_bits(key, position) >> np.uint64(1)))
+
+
+@inline
 def _reached(x: Floats) -> int:
     """The place after the last nonzero coordinate. The loop has no branch, which is faster."""
     reached = 0
@@ -41,7 +46,7 @@ class NoisyGradient(NamedTuple):
 
     def gradient(self, x: Floats, out: Floats, worker: int, job: int) -> None:
         """Fill the first `len(x)` entries of `out`, which is not x."""
-        key = np.int64(random_bits(np.int64(random_bits(self.key, worker)), job))
+        key = _subkey(_subkey(self.key, worker), job)
         d, level = len(x), self.noise / math.sqrt(self.minibatch)
         shift = level * normal_pair(key, 0)[0] if self.kind == _SCALAR else 0.0
         out[0] = 0.5 * x[0] - 0.25 * (x[1] if d > 1 else 0.0) + 0.25 + shift

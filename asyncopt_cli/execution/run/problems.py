@@ -60,7 +60,7 @@ def build_problem(instance: Instance, progress: Progress | None = None) -> AnyPr
     """Load the data and settle the weights. In `l2` itself, L and Ls leave out the l2 term."""
     written = instance.problem
     if kind := getattr(instance, "objective", None):
-        data = instance.source and load(instance.source, progress=progress)
+        data = load(instance.source, progress=progress) if instance.source else None
         model = Model(kind, data, keys=written.model_keys)
         model.l2 = evaluate(written.l2, model.constants)
         if model.l2 < 0:

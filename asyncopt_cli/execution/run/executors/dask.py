@@ -25,7 +25,7 @@ from asyncopt_cli.execution.run.executors.dask_workers import (
     timed_workers,
     with_room,
 )
-from asyncopt_cli.execution.run.executors.local import Done, Executor
+from asyncopt_cli.execution.run.executors.local import Done, Executor, run_bytes
 from asyncopt_cli.execution.run.pauses import warn_of_close_checkpoints
 from asyncopt_cli.execution.run.problems import Posed, Solved
 from asyncopt_cli.lowlevel.portable import pack
@@ -123,9 +123,7 @@ class DaskExecutor(Executor):
         """The hosts or workers that may take a job, or None for any. It refuses one too large."""
         method, timed = job.cell.method, job.request.timed
         eligible = [w for w in workers if not timed or host_of(w.address) in self._timed_hosts]
-        needed = (
-            IDLE_WORKER + held_bytes(problem) + method.memory_needed(problem, job.request.settings)
-        )
+        needed = IDLE_WORKER + held_bytes(problem) + run_bytes(method, problem, job.request)
         roomy = with_room(
             eligible, f"{method.name} on {problem_name(problem)}", needed, self._pause
         )

@@ -1,7 +1,7 @@
 """Where runs are done. Here: one after another, in this process."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 from asyncopt_cli.data.sizes import require_memory
 from asyncopt_cli.engines.outcome import Checkpoint, Outcome
@@ -18,6 +18,11 @@ from asyncopt_cli.objectives.posed import AnyProblem, problem_name
 Done: TypeAlias = tuple[Job, Outcome, Host]
 
 
+def run_bytes(method: type[Method], problem: Any, request: RunRequest) -> int:
+    """The method has accepted the problem by now, be that linear or not."""
+    return method.memory_needed(problem, request.settings)
+
+
 def require_room(
     method: type[Method], problem: AnyProblem, request: RunRequest, copies: int = 1
 ) -> None:
@@ -26,7 +31,7 @@ def require_room(
     fix = "use fewer cores, or a part of the data with `rows`"
     if copies > 1:
         what, fix = f"{what}, {copies} at a time,", "lower --jobs"
-    require_memory(what, copies * method.memory_needed(problem, request.settings), fix)
+    require_memory(what, copies * run_bytes(method, problem, request), fix)
 
 
 def perform(
@@ -58,7 +63,7 @@ def perform(
 
 
 def hungriest(jobs: Sequence[Job], problem: AnyProblem) -> Job:
-    return max(jobs, key=lambda job: job.cell.method.memory_needed(problem, job.request.settings))
+    return max(jobs, key=lambda job: run_bytes(job.cell.method, problem, job.request))
 
 
 class Executor:

@@ -61,7 +61,7 @@ class _Recipe(NamedTuple):
 def _rebuilt(file: Path) -> Solved:
     recipe: _Recipe = pickle.loads(file.read_bytes())
     with using_cores(exclusive=False):
-        solved = recipe.posed.on(recipe.source and load(recipe.source))
+        solved = recipe.posed.on(load(recipe.source) if recipe.source else None)
         if solved.problem.fingerprint != recipe.posed.fingerprint:
             raise InputError(
                 f"{problem_name(solved.problem)} changed meanwhile; run the command again"
