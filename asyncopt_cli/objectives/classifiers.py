@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from asyncopt_cli.arrays import Floats, Ints
-from asyncopt_cli.data.labels import listing
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.objectives.objective import BuiltIn
 
 _ROWS_AT_ONCE = 2048  # in a pass over the data, which so needs little memory
+_FEW_CLASSES = 20  # beyond these, labels that hardly repeat are taken for a mistake
 
 
 def _product(X: Any, slopes: Floats, out: Floats) -> None:
@@ -33,22 +33,17 @@ def _slopes(scores: Floats, classes: Ints) -> Floats:
 
 
 class Classifier(BuiltIn):
-    """It gives each class a score. The classes are the distinct labels, in ascending order."""
+    """It gives each class a score. The labels number the classes from 0."""
 
     def __init__(self) -> None:
-        labels = np.unique(self.y if self.y_test is None else np.append(self.y, self.y_test))
-        if self.y.min() == self.y.max():
+        self.features, self.outputs = self.X.shape[1], int(self.y.max()) + 1
+        if self.outputs > max(self.n / 2, _FEW_CLASSES):
             raise InputError(
-                f"{self.name} needs two classes or more, but the only label is {self.y[0]:g}"
+                f"{self.name} needs classes as labels, but {self.n:,} rows have {self.outputs:,} "
+                "different ones; for a regression, use model: linear with loss: squared"
             )
-        if len(labels) > 2 and (np.any(labels % 1) or len(labels) > max(self.n / 2, 20)):
-            raise InputError(
-                f"{self.name} needs classes as labels, but these take {len(labels):,} values, such "
-                f"as {listing(labels[:3].tolist())}; for a regression, use loss: squared"
-            )
-        self.features, self.outputs = self.X.shape[1], len(labels)
-        self.classes = np.searchsorted(labels, self.y)
-        self.test_classes = None if self.y_test is None else np.searchsorted(labels, self.y_test)
+        self.classes = self.y.astype(np.int64)
+        self.test_classes = None if self.y_test is None else self.y_test.astype(np.int64)
 
     @abstractmethod
     def scores(self, x: Floats, X: Any) -> Floats:

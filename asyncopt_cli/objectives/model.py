@@ -74,7 +74,7 @@ class Model:
     ) -> None:
         """`keys` are a built-in model's own, such as `hidden`."""
         self.kind, self.dataset, self.l2, self.keys = kind, dataset, float(l2), dict(keys or {})
-        self.name, self.code = name_of(kind), class_hash(kind) + class_hash(Model)
+        self.name, self.code = name_of(kind), "".join(map(class_hash, (kind, Model, Gradients)))
         self._arrays = _arrays(dataset, issubclass(kind, BuiltIn)) if dataset else {}
         try:
             self.objective = self._new_objective()

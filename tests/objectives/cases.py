@@ -14,11 +14,11 @@ def quadratic(dimension, noise=0.0, kind="independent"):
 
 
 def classes(rows=60, features=5, density=1.0):
-    """Three classes, labelled 2, 5 and 8, with 30 held-out rows."""
+    """Three classes, with 30 held-out rows."""
     rng = np.random.default_rng(0)
     shape = (rows + 30, features)
     X = rng.normal(size=shape) * (rng.random(shape) < density)
-    y = 2 + 3 * np.argmax(X[:, :3] + rng.normal(size=(len(X), 3)), axis=1)
+    y = np.argmax(X[:, :3] + rng.normal(size=(len(X), 3)), axis=1)
     return dataclasses.replace(as_dataset(X[:rows], y[:rows]), test=as_dataset(X[rows:], y[rows:]))
 
 

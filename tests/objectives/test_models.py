@@ -64,12 +64,9 @@ def test_large_scores_give_a_finite_loss():
     assert np.isfinite(list(model.measures(x).values())).all()
 
 
-@pytest.mark.parametrize(
-    ("labels", "cause"), [([1, 1, 1], "only label is 1"), ([0.5, 1, 2], "use loss: squared")]
-)
-def test_labels_that_are_no_classes_are_refused(labels, cause):
-    with pytest.raises(InputError, match=cause):
-        Model(Softmax, as_dataset(np.eye(3), labels))
+def test_labels_that_hardly_repeat_are_no_classes():
+    with pytest.raises(InputError, match="30 rows have 30 different ones; for a regression"):
+        Model(Softmax, as_dataset(np.eye(30), range(30)))
 
 
 def test_the_quadratic_is_that_of_the_papers():

@@ -12,6 +12,7 @@ from asyncopt_cli.data.source import Progress
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.execution.plan.cells import Instance
 from asyncopt_cli.execution.plan.instances import penalty_of, probe_penalty
+from asyncopt_cli.objectives.classifiers import Classifier
 from asyncopt_cli.objectives.model import Model
 from asyncopt_cli.objectives.posed import AnyProblem, known_minimum
 from asyncopt_cli.problem.losses.table import LOSSES
@@ -60,7 +61,8 @@ def build_problem(instance: Instance, progress: Progress | None = None) -> AnyPr
     """Load the data and settle the weights. In `l2` itself, L and Ls leave out the l2 term."""
     written = instance.problem
     if kind := getattr(instance, "objective", None):
-        data = load(instance.source, progress=progress) if instance.source else None
+        source, classes = instance.source, issubclass(kind, Classifier)
+        data = load(source, progress=progress, classes=classes) if source else None
         model = Model(kind, data, keys=written.model_keys)
         model.l2 = evaluate(written.l2, model.constants)
         if model.l2 < 0:
