@@ -5,11 +5,12 @@ docs/objectives.md for what they minimise.
 """
 
 from asyncopt_cli.engines.cluster.plan import Plan, Prox
-from asyncopt_cli.engines.cluster.protocol import DISCARDED, GATHERED, Message
+from asyncopt_cli.engines.cluster.protocol import DISCARDED, GATHERED, Job, Message, Workers
 from asyncopt_cli.engines.settings import Settings
 from asyncopt_cli.lowlevel.atomics import exchange, fetch_add, prefetch
 from asyncopt_cli.lowlevel.jit import compiled, inline, kernel
 from asyncopt_cli.lowlevel.slots import Slots
+from asyncopt_cli.methods.base.federated import FederatedSgd
 from asyncopt_cli.methods.base.lockfree import D, LockFree, X
 from asyncopt_cli.methods.base.method import Method, Option
 from asyncopt_cli.methods.base.server import ParameterServer, ServerSgd, descend
@@ -21,6 +22,8 @@ __all__ = [
     "DISCARDED",
     "GATHERED",
     "D",
+    "FederatedSgd",
+    "Job",
     "LockFree",
     "Message",
     "Method",
@@ -34,6 +37,7 @@ __all__ = [
     "ServerSgd",
     "Settings",
     "Slots",
+    "Workers",
     "X",
     "compiled",
     "descend",
