@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from asyncopt_cli.api import Results, open_results, run, sweep
     from asyncopt_cli.solver import Result, solve
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Result", "Results", "__version__", "open_results", "run", "solve", "speedups", "sweep"]
 
 _HOMES = {"Result": "solver", "solve": "solver", "speedups": "analysis.speedup"}

@@ -136,6 +136,9 @@ def evaluate(quantity: Quantity, constants: Constants, names: tuple[str, ...] = 
     formula = _parse(quantity, names) if isinstance(quantity, str) else lambda _: float(quantity)
     try:
         value = formula(constants)
+    except KeyError as name:
+        cause = f"{quantity} uses {name.args[0]}, which only a linear model has"
+        raise InputError(f"{cause}; write a plain number") from None
     except ZeroDivisionError:
         raise InputError(f"{quantity} divides by zero") from None
     except OverflowError:

@@ -1,4 +1,4 @@
-"""From runs to configurations: a measure over the seeds, where some are only bounds."""
+"""From runs to series: a measure over the seeds, where some are only bounds."""
 
 from typing import Any, NamedTuple
 
@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from asyncopt_cli.analysis.conditions import MARKS, conditions
-from asyncopt_cli.analysis.factors import numbered
+from asyncopt_cli.analysis.series import numbered
 
-_TYPES: dict[str, Any] = dict.fromkeys(("y", "low", "median", "high", "least", "most"), float)
+_SPREAD = {"low": 0, "lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75, "high": 1}
+_TYPES: dict[str, Any] = dict.fromkeys(("y", *_SPREAD, "least", "most"), float)
 _TYPES |= {"seeds": int, "reached": int, "samples": object}
 
 
@@ -36,22 +37,31 @@ def _summed_up(samples: list[Sample], geometric: bool) -> tuple[Any, ...]:
         least, most = np.exp(np.log(ends).mean(axis=0)) if geometric else ends.mean(axis=0)
     values = ends[np.isfinite(ends[:, 1]), 1]
     whole = len(values) == len(samples)
-    spread = (most, values.min(), np.median(values), values.max()) if whole else [np.nan] * 4
+    spread = [np.nan] * (1 + len(_SPREAD))
+    if whole:
+        places = np.multiply(list(_SPREAD.values()), len(values) - 1)
+        spread = [most, *np.interp(places, np.arange(len(values)), np.sort(values))]
     return *spread, least, most, len(samples), len(values), tuple(samples)
 
 
 def over_seeds(runs: pd.DataFrame, by: list[str], geometric: bool = False) -> pd.DataFrame:
     """A row per group of runs: its first run's columns, its conditions and its `samples`.
 
-    `y` is the mean over its `seeds`, and `low`, `median` and `high` are single seeds' values. They
-    are NaN unless all seeds `reached` a value. The mean always lies from `least` to `most`.
+    `y` is the mean over its `seeds`, and `low`, `median`, `high` and the quartiles are their
+    spread. These are NaN unless all seeds `reached` a value.
+    The mean always lies from `least` to `most`.
     """
     group = numbered(runs, by)
     samples: list[list[Sample]] = [[] for _ in range(group.nunique())]
     numbers = runs.reindex(columns=list(Sample._fields[1:])).to_numpy(float, na_value=np.nan)
     for number, run_id, row in zip(group, runs["run_id"], numbers.tolist(), strict=True):
         samples[number].append(Sample(run_id, *row))
-    table = pd.DataFrame([_summed_up(own, geometric) for own in samples], columns=list(_TYPES))
+    ordered = (sorted(own, key=lambda sample: sample.seed) for own in samples)
+    table = pd.DataFrame([_summed_up(own, geometric) for own in ordered], columns=list(_TYPES))
     parts = [table.astype(_TYPES), conditions(runs, group)]
-    firsts = runs[~group.duplicated()].drop(columns=[*_TYPES, *MARKS], errors="ignore")
+    # A run that was made speaks for its group, since an absent one lacks columns.
+    order = np.lexsort((runs["absent"], group))
+    firsts = runs.iloc[order[np.unique(group.to_numpy()[order], return_index=True)[1]]].drop(
+        columns=[*_TYPES, *MARKS], errors="ignore"
+    )
     return pd.concat([firsts.reset_index(drop=True), *parts], axis=1)

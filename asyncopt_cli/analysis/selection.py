@@ -1,21 +1,16 @@
-"""Pick runs by their columns, and group them into the lines of a figure or a claim."""
+"""Pick runs by their columns, and group them into the lines of a figure."""
 
-import json
 import re
 
 import numpy as np
 import pandas as pd
 
-from asyncopt_cli.analysis import factors
-from asyncopt_cli.analysis.factors import BUT_THE_STEP as BUT_THE_STEP
-from asyncopt_cli.analysis.factors import CONFIGURATION as CONFIGURATION
-from asyncopt_cli.analysis.factors import DEPENDENT, METHOD, numbered
-from asyncopt_cli.analysis.factors import PROBLEM as PROBLEM
-from asyncopt_cli.analysis.factors import varies_with as varies_with
-from asyncopt_cli.analysis.names import differing, variant_label
+from asyncopt_cli.analysis import series
+from asyncopt_cli.analysis.series import PROBLEM, numbered, projected
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.spec.terms import Selection, Value, listed
 from asyncopt_cli.spelling import hint
+from asyncopt_cli.store.configuration import tuned
 from asyncopt_cli.store.results import Results
 
 # A selection by one of these columns also takes the runs that have the value in the other.
@@ -23,14 +18,36 @@ _ALSO = {"algorithm": "method_label", "label": "base_label", "dataset": "base_da
 
 
 def finished_runs(results: Results) -> pd.DataFrame:
-    """The runs that ended by a stopping rule, with a column for each factor and option."""
-    runs = factors.with_keys(factors.with_factors(results.runs))
-    return runs[~runs["status"].isin(["interrupted", "failed"])]
+    """The runs that ended by a stopping rule, as `described` gives them."""
+    runs = series.described(results.runs)
+    return runs[~runs["absent"]]
 
 
 def measured_runs(results: Results) -> pd.DataFrame:
     runs = finished_runs(results)
     return runs[runs["role"] == "measure"]
+
+
+def planned_runs(made: pd.DataFrame, missing: pd.DataFrame | None) -> pd.DataFrame:
+    """A row for each measured run of the grid. `unknown` names the columns that await its data."""
+    made = made[made["role"] == "measure"]
+    if missing is None or missing.empty:
+        return series.described(made).assign(unknown=None)
+    ids = [f"missing {number}" for number in range(len(missing))]
+    parts = [made] * bool(len(made)) + [missing.assign(run_id=ids, status="missing")]
+    table = pd.concat(parts, ignore_index=True).reindex(columns=made.columns)
+    runs, later = series.described(table), set(made.columns) - set(missing.columns)
+    unknown: list[set[str] | None] = [None] * len(made)
+    for run in series.records(runs[len(made) :]):
+        keys = run["keys"]
+        formulas = [key for key, value in keys.items() if isinstance(value, str)]
+        names = {key.removeprefix("options.") for key in (*formulas, *tuned(keys))}
+        if "step_size" in tuned(keys):
+            names.add("step_text")
+        else:  # which `matching` knows how to compare
+            names.discard("step_size")
+        unknown.append(later | {name for name in names if pd.isna(run.get(name))})
+    return runs.assign(unknown=pd.Series(unknown, runs.index, object))
 
 
 def without_twins(results: Results, runs: pd.DataFrame) -> pd.DataFrame:
@@ -42,9 +59,13 @@ def without_twins(results: Results, runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def any_twin(runs: pd.DataFrame, chosen: pd.Series) -> pd.Series:
-    """Which runs differ from a chosen one in nothing but their engine and seed."""
-    twins = numbered(runs, [*PROBLEM, *METHOD, "cores", "step_text"])
-    return twins.isin(twins[chosen])
+    """Which runs differ from a chosen one in nothing but their engine and seed.
+
+    Where the spec simulates a run in several ways, none of them stands for the real one.
+    """
+    twins = projected(runs, "engine", "overlap", "machine", "simulation", "stop")
+    ways = projected(runs, "stop").where(runs["engine"] == "simulated").groupby(twins).nunique()
+    return twins.isin(twins[chosen]) & (twins.map(ways) <= 1)
 
 
 def on_the_clock(runs: pd.DataFrame) -> pd.DataFrame:
@@ -63,8 +84,13 @@ def _spelling(text: object) -> str:
     return re.sub(r"[\s!*]", "", str(text)).casefold()
 
 
-def matching(runs: pd.DataFrame, name: str, wanted: Value) -> pd.Series:
-    """Which runs have this value. `up to 10` is the largest value present that is at most 10."""
+def _spelt(values: pd.Series, wanted: Value) -> pd.Series:
+    codes, distinct = pd.factorize(values)
+    same = np.array([*(_spelling(each) == _spelling(wanted) for each in distinct), False])
+    return pd.Series(same[codes], values.index)
+
+
+def _equal(runs: pd.DataFrame, name: str, wanted: Value) -> pd.Series:
     values = column(runs, name)
     if wanted is None:
         return values.isna()
@@ -74,11 +100,24 @@ def matching(runs: pd.DataFrame, name: str, wanted: Value) -> pd.Series:
             return pd.Series(np.isclose(numbers, wanted, rtol=1e-9, atol=0), runs.index)
         if limit := re.fullmatch(r"up to (\d+)", wanted):
             return values.eq(values[values <= int(limit[1])].max())
-    texts = (runs["step_text"] if name == "step_size" else values).map(_spelling).astype(str)
-    found: pd.Series = texts == _spelling(wanted)
-    if name in _ALSO:
-        found |= runs[_ALSO[name]].map(_spelling) == _spelling(wanted)
-    return found
+    found = _spelt(runs["step_text"] if name == "step_size" else values, wanted)
+    return found | _spelt(runs[_ALSO[name]], wanted) if name in _ALSO else found
+
+
+def matching(runs: pd.DataFrame, name: str, wanted: Value) -> pd.Series:
+    """Which runs have this value, or may have once they are made.
+
+    `up to 10` is the largest value present that is at most 10.
+    """
+    unknown = runs["unknown"].dropna() if "unknown" in runs else ()
+    if not len(unknown):
+        return _equal(runs, name, wanted)
+    possible = np.array([name in (names or ()) for names in runs["unknown"]])
+    if name == "step_size" and not isinstance(wanted, str):  # a formula may come to this number
+        possible |= runs["unknown"].notna() & runs["step_size"].isna()
+    if name not in runs and possible.any():
+        return pd.Series(possible, runs.index)
+    return _equal(runs, name, wanted) | possible
 
 
 def select(runs: pd.DataFrame, where: Selection) -> pd.DataFrame:
@@ -90,6 +129,19 @@ def select(runs: pd.DataFrame, where: Selection) -> pd.DataFrame:
     return runs
 
 
+def misspelt(runs: pd.DataFrame, where: Selection) -> str:
+    """Why a selection can match none of these runs, or one of its values none; else nothing."""
+    for name, values in where.items():
+        for value in listed(values):
+            if not matching(runs, name, value).any():
+                known = pd.concat([runs[name], runs[_ALSO.get(name, name)]]).dropna().unique()
+                words = [f"{v:g}" if isinstance(v, float) else str(v) for v in known]
+                return f"the spec has no {name} {value}; {hint(value, dict.fromkeys(words))}"
+    if select(runs, where).empty:
+        return f"no run of the spec has {' and '.join(f'{k} {v}' for k, v in where.items())}"
+    return ""
+
+
 def groups(table: pd.DataFrame, columns: list[str]) -> list[pd.DataFrame]:
     """The table's rows by their values in these columns, in order of first appearance."""
     if not columns:
@@ -98,45 +150,24 @@ def groups(table: pd.DataFrame, columns: list[str]) -> list[pd.DataFrame]:
 
 
 def lines(points: pd.DataFrame, along: str | None) -> list[pd.DataFrame]:
-    """Split configurations into lines, in each of which only the column `along` varies.
+    """Split series into lines of one label, in each of which only the column `along` varies.
 
-    A line's `label` names just the options that tell it from its namesakes among these points.
+    `variant` holds the keys that tell a line from the others of its label among these points.
     """
     points = points if along is None else points[column(points, along).notna()]
-    keys = [key for key in factors.varying_keys(points) if key != along]
-    setups = [{key: own.get(key) for key in keys} for own in map(json.loads, points["variant"])]
-    variants = differing(setups, list(points["base_label"]))
-    labels = list(map(variant_label, points["base_label"], variants))
-    points = points.assign(variant=variants, label=labels)
+    points = points.assign(variant=pd.Series(series.variants(points, along or ""), points.index))
     if along is None:
         return [points.iloc[[row]] for row in range(len(points))]
-    fixed = [f for f in (*PROBLEM, *METHOD, "cores") if not varies_with(f, along)]
-    found = [part for line in groups(points, fixed) for part in _untangled(line, along)]
+    # A line of times stays on one machine and in one unit.
+    apart = {"base_label": "algorithm", "clock": "machine"}
+    apart = {
+        c: key for c, key in apart.items() if c in points and not series.varies_with(key, along)
+    }
+    members = [
+        keys | dict(zip(apart, own, strict=True))
+        for keys, own in zip(points["keys"], points[list(apart)].to_numpy(), strict=True)
+    ]
+    line = series.line_numbers(members, along, list(points[along]))
+    found = groups(points.assign(line=line), ["line", *apart])
     numeric = pd.api.types.is_numeric_dtype(points[along])
     return [line.sort_values(along) if numeric else line for line in found]
-
-
-def _untangled(line: pd.DataFrame, along: str) -> list[pd.DataFrame]:
-    """Split by the machine that timed it, and by each factor that gives it two points at one x."""
-    apart = [along, *["clock"] * ("clock" in line and not varies_with("clock", along))]
-    for factor in DEPENDENT:
-        places = numbered(line, apart).nunique()
-        if places == len(line):
-            break
-        if numbered(line, [*apart, factor]).nunique() > places:
-            apart.append(factor)
-    return groups(line, apart[1:])
-
-
-def agreement(table: pd.DataFrame, row: pd.Series, columns: list[str]) -> pd.DataFrame:
-    """Where the table's rows have `row`'s value, or like it have none."""
-    return table[columns].eq(row[columns]) | (table[columns].isna() & row[columns].isna())
-
-
-def counterparts(point: pd.Series, others: pd.DataFrame, named: set[str]) -> pd.DataFrame:
-    """The rows most like `point`. Its problem, method, cores and clock match, unless `named`."""
-    for factor in (*PROBLEM, "algorithm", "cores", "clock"):
-        if factor in others and not any(varies_with(factor, name) for name in named):
-            others = others[others[factor] == point[factor]]
-    alike = agreement(others, point, CONFIGURATION).sum(axis=1)
-    return others[alike.eq(alike.max())]

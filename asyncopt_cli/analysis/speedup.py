@@ -1,23 +1,25 @@
 """Speedup over one core, for tables, figures and claims alike."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from asyncopt_cli.analysis.conditions import MARKS
-from asyncopt_cli.analysis.factors import (
-    METHOD,
-    PROBLEM,
-    SERIES,
-    numbered,
-    varying_keys,
-    with_factors,
-    with_keys,
-)
 from asyncopt_cli.analysis.names import series_name
 from asyncopt_cli.analysis.seeds import over_seeds, with_cost_bounds
+from asyncopt_cli.analysis.series import (
+    PROBLEM,
+    described,
+    line_numbers,
+    numbered,
+    records,
+    varying_columns,
+)
 from asyncopt_cli.analysis.steps import at_best_step
 from asyncopt_cli.analysis.targets import with_costs
 from asyncopt_cli.spec.terms import Measure
+from asyncopt_cli.store.configuration import counterparts, firm, frozen, under, without
 
 _NAMES = [*PROBLEM, "algorithm", "label", "engine", "writes", "sampling", "overlap", "cpu"]
 COLUMNS = [
@@ -34,13 +36,49 @@ COST_OF: dict[Measure, Measure] = {
     "simulated_speedup": "simulated_time",
 }
 _TARGET = ["target_metric", "target"]
-_POINT = [*SERIES, *_TARGET, "cores"]
+_POINT = ["setup", *_TARGET]
+
+
+def with_speedup(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs whose cores work side by side: no fixed delay stands in for them, and all fit."""
+    fixed = (runs["engine"] == "simulated") & runs["simulation.delay"].notna()
+    return runs[~fixed & ~runs["oversubscribed"]]
 
 
 def _costs(runs: pd.DataFrame, traces: pd.DataFrame, cost: Measure) -> pd.DataFrame:
-    """The cost of each series on each core count, at the best step that was measured."""
+    """The cost of each setup, at the best step that was measured."""
     best = at_best_step(with_costs(runs, traces), _POINT, f"{cost}_to_target")
     return over_seeds(with_cost_bounds(best, cost), _POINT)
+
+
+def _baselines(points: list[Any], serial: list[Any], counted: bool) -> list[int]:
+    """For each point, the place of its one-core run: the same method, on the same clock.
+
+    One core takes as many iterations on any engine and machine, so `counted` ones need neither.
+    """
+
+    def method(row: Any) -> object:
+        keys = without(firm(row["keys"]), "cores", "simulation")
+        clock = () if counted else (row["engine"], row["machine"], row["overlap"], row["time_unit"])
+        return frozen(keys), str([row[name] for name in _TARGET]), str(clock)
+
+    alike: dict[object, list[int]] = {}
+    for at, row in enumerate(serial):
+        alike.setdefault(method(row), []).append(at)
+    found = []
+    for point in points:
+        model = under("simulation", point["keys"])
+        same = [
+            at
+            for at in alike.get(method(point), [])
+            if not model or under("simulation", serial[at]["keys"]) in (model, {})
+        ]
+        nearest = [same[k] for k in counterparts(point["keys"], [serial[k]["keys"] for k in same])]
+        # An absent baseline goes first, so that it leaves the speedup open. Else the quickest does.
+        found.append(
+            min(nearest, key=lambda k: (not serial[k]["lacks"], serial[k]["most"]), default=-1)
+        )
+    return found
 
 
 def _quickest(points: pd.DataFrame, among: pd.DataFrame, alike: list[str]) -> pd.Series:
@@ -62,9 +100,9 @@ def over_one_core(
     points = _costs(runs, traces, cost)
     aimed = alone.drop(columns=_TARGET).merge(points[_TARGET].drop_duplicates(), how="cross")
     serial = _costs(aimed, traces, cost)
-    own = _quickest(points, serial, [*SERIES, *_TARGET])
-    if counted:  # one core takes as many iterations on any engine and machine
-        own = own.fillna(_quickest(points, serial, [*PROBLEM, *METHOD, *_TARGET]))
+    absent = set(alone["run_id"][alone["absent"]])
+    lacks = [any(sample.run_id in absent for sample in own) for own in serial["samples"]]
+    own = _baselines(records(points), records(serial.assign(lacks=lacks)), counted)
     timed = serial[(serial["y"] > 0) & (measure == "speedup")]
     quickest = _quickest(points, timed, [*PROBLEM, "machine", *_TARGET])
     base, fastest = (serial.reindex(rows).set_axis(points.index) for rows in (own, quickest))
@@ -77,12 +115,14 @@ def over_one_core(
     return points.assign(
         **{"cost": points["y"], "y": speedup, "median": over(base["median"], "median")},
         **{"low": over(base["y"], "high"), "high": over(base["y"], "low")},
+        lower_quartile=over(base["median"], "upper_quartile"),
+        upper_quartile=over(base["median"], "lower_quartile"),
         **{mark: points[mark] | base[mark].eq(True) for mark in MARKS},
         # Without a speedup, the costs still bound it: a run that diverged has none at all.
         least=speedup.fillna(0),
         most=speedup.fillna(over(base["most"], "least")).fillna(np.inf),
         baseline=base["samples"].map(lambda found: found if isinstance(found, tuple) else ()),
-        fastest=quickest.map({at: series_name(row) for at, row in timed.iterrows()}),
+        fastest=quickest.map(dict(zip(timed.index, map(series_name, records(timed)), strict=True))),
         speedup_over_fastest=over(fastest["y"], "y"),
     )
 
@@ -106,14 +146,14 @@ def speedups(
     `disturbed`, `shared_core`, `old_code` and `spans_handoff` mark a row if they apply to its runs
     or its baseline. Each option, cluster key and simulation key that varies has a column.
 
-    Search, unfinished and oversubscribed runs stay out. Times of two machines are never compared.
+    Search, unfinished and oversubscribed runs stay out, as do those with a fixed delay. Times of
+    two machines are never compared.
     """
     inherited = {name: runs[name].dtype for name in _NAMES}
-    runs = with_keys(with_factors(runs.reset_index(drop=True)))
+    runs = described(runs.reset_index(drop=True))
     if target is not None:
         runs = runs.assign(target=target, target_metric=metric)
-    fit = ~runs["status"].isin(["interrupted", "failed"]) & (runs["role"] == "measure")
-    runs = runs[fit & ~runs["oversubscribed"] & runs["target"].notna()]
+    runs = with_speedup(runs[~runs["absent"] & (runs["role"] == "measure")].dropna(subset="target"))
     simulated = runs["engine"] == "simulated"
 
     def table(own: pd.DataFrame, measure: Measure) -> pd.DataFrame:
@@ -127,9 +167,9 @@ def speedups(
     ]
     names = {"y": "speedup"} | {name: f"speedup_{name}" for name in ("low", "high", "median")}
     found = pd.concat([part for part in parts if len(part)] or parts).rename(columns=names)
-    series = [*_TARGET, *SERIES]
-    order = numbered(pd.concat([runs[series], found[series]]), series)[len(runs) :]
-    found = found.iloc[np.lexsort((found["cores"], order))].reset_index(drop=True)
-    columns = [*dict.fromkeys(COLUMNS + varying_keys(runs))]
+    found = found.sort_values("series", kind="stable")
+    line = line_numbers(list(found["keys"]), "cores", list(found["cores"]))
+    found = found.iloc[np.lexsort((list(found["cores"]), line))].reset_index(drop=True)
+    columns = [*dict.fromkeys([*COLUMNS, "server", *varying_columns(runs)])]
     found["fastest"] = found["fastest"].astype(object).where(found["fastest"].notna(), None)
     return found.reindex(columns=columns).infer_objects().astype(inherited)

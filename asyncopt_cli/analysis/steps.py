@@ -5,11 +5,13 @@ import statistics
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from asyncopt_cli.analysis.factors import numbered
+from asyncopt_cli.analysis.series import numbered, records
 
 _EPOCHS = "epochs_to_target"
+_END = 0.25  # the share of a budget that counts as its end
 
 
 class Score(NamedTuple):
@@ -26,24 +28,42 @@ def score(rows: Sequence[Mapping[Any, Any]], cost: str = _EPOCHS) -> Score:
     missed = statistics.fmean(pd.isna(row[cost]) for row in rows)
     if broken:
         return Score(broken, missed, math.inf)
-    values = (row.get(_error(row) if missed else cost, math.inf) for row in rows)
-    return Score(0.0, missed, statistics.fmean(values))
+    return Score(
+        0.0, missed, statistics.fmean(_error(row) if missed else row[cost] for row in rows)
+    )
 
 
-def _error(row: Mapping[Any, Any]) -> str:
-    return "distance" if row["target_metric"] == "distance" else "suboptimality"
+def _error(row: Mapping[Any, Any]) -> float:
+    names = ("distance" if row["target_metric"] == "distance" else "suboptimality", "objective")
+    return next((row[name] for name in names if not pd.isna(row.get(name))), math.inf)
+
+
+def near_the_end(trace: pd.DataFrame, measure: str, ended_by: str | None) -> float:
+    """A measure's mean over the last quarter of a run's budget, or its last if it converged."""
+    if measure not in trace or trace.empty:
+        return math.inf
+    values = trace[measure].to_numpy(float)
+    if ended_by in ("suboptimality", "distance"):
+        values = values[-1:]
+    else:
+        spent = trace[ended_by if ended_by == "simulated_time" else "epoch"].to_numpy(float)
+        values = values[spent >= (1 - _END) * spent[-1]]
+    return float(np.nan_to_num(values.mean(), nan=math.inf, posinf=math.inf))
 
 
 def at_best_step(runs: pd.DataFrame, by: list[str], cost: str = _EPOCHS) -> pd.DataFrame:
-    """Of the runs that agree in the columns `by`, those at the best step. A tie goes down."""
-    read = runs.filter(["status", "target_metric", "suboptimality", "distance", cost])
-    rows = read.to_dict("records")
-    series = numbered(runs, by)
+    """Of the runs that agree in the columns `by`, those at the best step. A tie goes down.
+
+    Absent runs are kept as well, since their step might have been the best.
+    """
+    read = ["status", "target_metric", "suboptimality", "distance", "objective", "absent", cost]
+    rows, series = records(runs.filter([*read, "step_size"])), numbered(runs, by)
     tried: dict[int, dict[float, list[Any]]] = {}
-    for number, step, row in zip(series, runs["step_size"], rows, strict=True):
-        tried.setdefault(number, {}).setdefault(step, []).append(row)
+    for number, row in zip(series, rows, strict=True):
+        if not row["absent"]:
+            tried.setdefault(number, {}).setdefault(row["step_size"], []).append(row)
     best = {
         number: min((score(seeds, cost), step) for step, seeds in steps.items())[1]
         for number, steps in tried.items()
     }
-    return runs[runs["step_size"] == series.map(best)]
+    return runs[(runs["step_size"] == series.map(best)) | runs["absent"]]

@@ -1,4 +1,4 @@
-"""When a run reached a target, between its checkpoints."""
+"""Read a trace between its checkpoints: the cost to a target, or a measure at a point."""
 
 import math
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ COSTS = {
     "iteration": "iterations_to_target",
     "simulated_time": "simulated_time_to_target",
 }
+_NEAR = 0.25  # of a time: the widest gap between checkpoints across which it is read
 _ROUNDING = 1e-16  # stands in for a value that rounding has taken to zero or below
 
 
@@ -35,16 +36,31 @@ def crossing(values: ArrayLike, costs: Sequence[ArrayLike], target: float) -> li
     return [float(start + share * (end - start)) for start, end in ends]
 
 
-def to_target(traces: pd.DataFrame, target: float, metric: str = "suboptimality") -> pd.DataFrame:
-    """By run_id: each cost to the target, such as seconds_to_target."""
-    values = traces[metric].to_numpy()
-    costs = traces.reindex(columns=list(COSTS)).to_numpy(float).T
-    rows = {
-        run_id: crossing(values[at], [cost[at] for cost in costs], target)
-        for run_id, at in traces.groupby("run_id", sort=False).indices.items()
-    }
-    index = pd.Index(list(rows), name="run_id")
-    return pd.DataFrame(list(rows.values()), index, list(COSTS.values()), dtype=float)
+def at_a_point(
+    traces: pd.DataFrame, measure: str, epoch: float | None, time: float | None
+) -> tuple[dict[str, float], set[str]]:
+    """By run_id, the measure at an epoch or at a simulated time; and the runs that got that far.
+
+    An epoch is read at the first checkpoint from it on. A time is interpolated, but only between
+    checkpoints that lie close to it.
+    """
+    spent, point = ("simulated_time", time) if time else ("epoch", epoch or 0.0)
+    xs, ys = traces.reindex(columns=[spent, measure]).to_numpy(float).T
+    found, passed = {}, set()
+    for run_id, rows in traces.groupby("run_id", sort=False).indices.items():
+        x, y = xs[rows], ys[rows]
+        if (after := int(np.searchsorted(x, point * (1 - 1e-9)))) == len(x) or math.isnan(x[after]):
+            continue
+        passed.add(str(run_id))
+        if not time or x[after] <= point * (1 + 1e-9):
+            found[str(run_id)] = math.inf if math.isnan(y[after]) else y[after]
+        elif x[after] - x[after - 1] <= _NEAR * point:
+            share, (a, b) = (
+                (point - x[after - 1]) / (x[after] - x[after - 1]),
+                y[after - 1 : after + 1],
+            )
+            found[str(run_id)] = a * (b / a) ** share if min(a, b) > 0 else a + share * (b - a)
+    return found, passed
 
 
 def with_costs(runs: pd.DataFrame, traces: pd.DataFrame) -> pd.DataFrame:

@@ -1,12 +1,13 @@
 """How figures, verdicts and the report name runs, data, axes and numbers."""
 
 import math
+from typing import Any
 
 import pandas as pd
 
 from asyncopt_cli.analysis.names import cores_text, series_name
 from asyncopt_cli.analysis.selection import groups
-from asyncopt_cli.spec.terms import COSTS, ERRORS, HELD_OUT, SPEEDUPS, STEPS, Measure
+from asyncopt_cli.spec.terms import COSTS, SPEEDUPS, STEPS, Measure, Reading, is_traced
 
 _AXES = {
     "seconds": "time (s)",
@@ -23,6 +24,9 @@ _AXES = {
     "step_size": "step size",
     "step_times_L": "step size × L",
     "delta": "Δ",
+    "steps": "server steps",
+    "sent": "numbers sent",
+    "transfers": "cache lines taken per update",
 }
 
 
@@ -44,12 +48,15 @@ def axis(name: str) -> str:
     return _AXES.get(name, name.replace("_", " ").replace(".", " "))
 
 
-def measure_name(measure: Measure, points: pd.DataFrame, epoch: float | None = None) -> str:
+def measure_name(measure: Measure, points: pd.DataFrame, reading: Reading) -> str:
     """The measure, with where along the runs it was read."""
     if measure in STEPS:
         return f"best {axis(measure)}"
-    if measure in ERRORS + HELD_OUT:
-        return f"{axis(measure)} at epoch {number(epoch)}" if epoch else f"final {axis(measure)}"
+    if is_traced(measure):
+        if reading.time:
+            return f"{axis(measure)} at simulated time {number(reading.time)}"
+        at = reading.epoch
+        return f"{axis(measure)} at epoch {number(at)}" if at else f"final {axis(measure)}"
     targets = points[["target_metric", "target"]].dropna().drop_duplicates()
     if (
         measure not in COSTS + SPEEDUPS
@@ -72,26 +79,28 @@ def targets_note(points: pd.DataFrame) -> str:
     return f"Target: {'; '.join(named)}." if named else ""
 
 
-def dataset_name(run: pd.Series) -> str:
-    return str(run["dataset"]) + " (generated)" * bool(run["synthetic"])
+def dataset_name(run: Any) -> str:
+    generated = not pd.isna(run["synthetic"]) and run["synthetic"]
+    return f"{run['dataset']} (generated)" if generated else str(run["dataset"])
 
 
-def problem_name(run: pd.Series) -> str:
+def problem_name(run: Any) -> str:
+    if pd.isna(run["loss"]) or run["penalty"] not in ("none", "l1"):
+        return str(run["problem"])
     weights = [f"{key} = {number(run[key])}" for key in ("l2", "l1") if run[key] > 0]
-    plain = run["penalty"] in ("none", "l1")
-    return ", ".join([run["loss"], *weights]) if plain else str(run["problem"])
+    return ", ".join([run["loss"], *weights])
 
 
-def method_name(run: pd.Series) -> str:
+def method_name(run: Any) -> str:
     return series_name(run).replace("buffered writes", "buffered writes (asyncopt's own)")
 
 
-def cores_name(run: pd.Series) -> str:
+def cores_name(run: Any) -> str:
     crowded = ", oversubscribed" if run["oversubscribed"] else ""
-    return cores_text(int(run["cores"]), run["engine"]) + crowded
+    return cores_text(int(run["cores"]), run["engine"], run["server"]) + crowded
 
 
-def step_name(run: pd.Series) -> str:
+def step_name(run: Any) -> str:
     """As written, unless it is a formula made up for a point of a range."""
     text = run["step_text"]
     if len(text) > 12:
@@ -106,7 +115,7 @@ def step_name(run: pd.Series) -> str:
 def data_used(runs: pd.DataFrame) -> str:
     """Each dataset, with its size and whether it is real."""
     return "; ".join(
-        f"{run['dataset']} ({'generated' if run['synthetic'] else 'real'}, n = {run['n']:,})"
+        f"{run['dataset']} ({'generated' if run['synthetic'] else 'real'}, n = {int(run['n']):,})"
         for _, run in runs.drop_duplicates("dataset").iterrows()
     )
 

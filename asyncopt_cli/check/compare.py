@@ -1,5 +1,6 @@
 """Do fresh runs agree with stored ones? Exactly where a run replays, else statistically."""
 
+import itertools
 import json
 import math
 from collections.abc import Iterator
@@ -8,11 +9,14 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from asyncopt_cli.analysis.factors import SERIES, with_factors
 from asyncopt_cli.analysis.names import run_name
+from asyncopt_cli.analysis.series import described, records
+from asyncopt_cli.analysis.summary import own_measures
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.spec.terms import listed
 from asyncopt_cli.store.results import Results
+from asyncopt_cli.store.tables import SCHEMAS
+from asyncopt_cli.store.upgrade import corrections, never_measured
 
 CheckStatus: TypeAlias = Literal["passed", "failed", "skipped"]
 
@@ -26,15 +30,7 @@ _BROKEN = ("failed", "interrupted")
 _SAME_SET_UP = ("cpu", "machine_id", "machine_cores", "version", "numba_version", "environment")
 _FROM_OPTIMUM = ("suboptimality", "distance", "f_star", "epochs_to_target")  # a separate solve's
 _OVERLAP = ("tau_max", "tau_mean")
-_ADDED = ("simulated_time", "test_loss", "test_error")  # since the first release
-_VALUES = ("objective", "suboptimality", "distance", *_OVERLAP, *_ADDED)
-_TRACE = ("iteration", "epoch", *_VALUES)
-_ENDING = ("iterations", "epochs", *_VALUES, "epochs_to_target")
-_FIRST_RELEASE = "0.1.0"
-_DRAINED = (
-    f"asyncopt {_FIRST_RELEASE} drained the updates in flight at each checkpoint, which shortened "
-    "their delays. Checkpoints no longer do, so the stored run is the wrong one"
-)
+_VALUES = tuple(name for name in SCHEMAS["traces"].names[3:] if name != "seconds")
 
 
 class Finding(NamedTuple):
@@ -48,17 +44,16 @@ class _Run(NamedTuple):
     row: Any
     trace: pd.DataFrame
     asked_for: bool  # False for a seed that was added to decide a claim
+    values: tuple[str, ...]  # the columns of its trace that a rerun must give again
 
     @property
-    def drained(self) -> bool:
-        """Whether its checkpoints changed it: they did wherever simulated updates overlapped."""
-        row = self.row
-        if row["version"] != _FIRST_RELEASE or row["engine"] != "simulated":
-            return False
-        if row["algorithm"] in ("icd", "acc-svrg"):  # one always overlaps, one stops at barriers
-            return bool(row["algorithm"] == "icd")
-        overlapping = row["cores"] > 1 or json.loads(row["simulation"]).get("delay")
-        return bool(overlapping and not pd.isna(row["writes"]))  # a server's runs have no writes
+    def unstable(self) -> bool:
+        """Whether it magnifies rounding without bound, be it that it stays finite."""
+        if self.row["status"] != "budget":
+            return bool(self.row["status"] == "diverged")
+        objective = self.trace["objective"].to_numpy()
+        rises = np.diff(objective[len(objective) // 2 :]) > 0
+        return bool(rises.any() and objective[len(objective) // 2 :].max() > objective[0])
 
     @property
     def cut_by_clock(self) -> bool:
@@ -69,14 +64,20 @@ class _Run(NamedTuple):
 def _by_cell(results: Results) -> dict[object, _Run]:
     traces = dict(list(results.traces.groupby("run_id")))
     none = results.traces[:0]
-    runs, seeds = with_factors(results.runs), listed(results.spec["seeds"])
-    # The labels part two files of one name, and two searches over one method.
-    return {
-        (row["cell"], row["dataset"], row["base_label"]): _Run(
-            row, traces.get(row["run_id"], none), row["seed"] in seeds
+    runs, seeds = described(results.runs), listed(results.spec["seeds"])
+    found: dict[object, _Run] = {}
+    for row in records(runs[runs["role"] == "measure"]):
+        # The labels part two files of one name, and the count two entries of one label.
+        keys = ((row["cell"], row["dataset"], row["base_label"], k) for k in itertools.count())
+        values = {*_VALUES, *own_measures(results.runs)} - {*never_measured(row)}
+        trace = traces.get(row["run_id"], none)
+        found[next(key for key in keys if key not in found)] = _Run(
+            row,
+            trace,
+            row["seed"] in seeds,
+            tuple(name for name in trace.columns if name in values),
         )
-        for row in runs[runs["role"] == "measure"].to_dict("records")
-    }
+    return found
 
 
 def compare(stored: Results, fresh: Results) -> list[Finding]:
@@ -97,8 +98,7 @@ def compare(stored: Results, fresh: Results) -> list[Finding]:
         elif run.row["replays"]:
             findings.append(_replayed(old[cell], run))
         else:
-            key = tuple(str(run.row[c]) for c in (*SERIES, "cores", "step_size", "stop"))
-            racing.setdefault(key, []).append((old[cell], run))
+            racing.setdefault(run.row["series"], []).append((old[cell], run))
     return findings + [_raced(pairs) for pairs in racing.values()]
 
 
@@ -107,8 +107,8 @@ def _replayed(old: _Run, new: _Run) -> Finding:
     detail = next(_differences(old, new, exact), "")
     if detail and old.row["data_hash"] != new.row["data_hash"]:
         detail += "; the data has changed"
-    elif detail and old.drained:
-        detail += f"; {_DRAINED}"
+    elif detail and (faults := corrections(old.row, new.row)):
+        detail += f"; {', and '.join(faults)}, so the stored run is the wrong one"
     elif detail and old.row["kernel_hash"] != new.row["kernel_hash"]:
         detail += "; the method's code has changed"
     test = "bit for bit" if exact else "within tolerance"
@@ -119,9 +119,10 @@ def _allowance(column: str, stored: Floats, old: _Run, exact: bool) -> Any:
     if column.startswith("iteration") or (exact and column not in _FROM_OPTIMUM):
         return 0.0
     first = old.trace.iloc[0]
-    rounding = ROUNDING * abs(first["objective"]) + 2 * old.row["f_star_gap"]
+    f_star, gap = np.nan_to_num([old.row["f_star"], old.row["f_star_gap"]])  # a model has neither
+    rounding = ROUNDING * abs(first["objective"]) + 2 * gap
     if column in ("objective", "f_star"):
-        return RELATIVE * np.abs(stored - old.row["f_star"]) + float(rounding)
+        return RELATIVE * np.abs(stored - f_star) + float(rounding)
     if column == "suboptimality":
         return RELATIVE * np.abs(stored) + float(rounding)
     if column == "distance":  # a square, so the minimiser's own error enters through its root
@@ -132,11 +133,8 @@ def _allowance(column: str, stored: Floats, old: _Run, exact: bool) -> Any:
 
 def _first_gap(column: str, was: Any, now: Any, old: _Run, exact: bool) -> tuple[int, str] | None:
     stored, fresh = (np.atleast_1d(np.asarray(values, float)) for values in (was, now))
-    if old.row["version"] == _FIRST_RELEASE:
-        if column in _ADDED:
-            return None
-        if column in _OVERLAP:  # it stored 0 for a τ that had no samples
-            stored = np.where((stored == 0) & np.isnan(fresh), np.nan, stored)
+    if column in _OVERLAP:  # 0.1 stored 0 for a τ that had no samples
+        stored = np.where((stored == 0) & np.isnan(fresh), np.nan, stored)
     with np.errstate(all="ignore"):
         close = np.abs(fresh - stored) <= _allowance(column, stored, old, exact)
     (apart,) = np.nonzero(~(close | (stored == fresh) | (np.isnan(stored) & np.isnan(fresh))))
@@ -152,11 +150,17 @@ def _differences(old: _Run, new: _Run, exact: bool) -> Iterator[str]:
         if gap := _first_gap(column, old.row[column], new.row[column], old, exact):
             yield gap[1]
     statuses = old.row["status"], new.row["status"]
-    if not exact and statuses == ("diverged", "diverged"):
-        return  # an unstable run magnifies rounding without bound
+    if not exact and old.unstable and new.unstable:
+        return
     cut = old.cut_by_clock or new.cut_by_clock  # then the last checkpoint is at no fixed place
     common = min(len(old.trace), len(new.trace)) - cut
-    gaps = (_first_gap(c, old.trace[c][:common], new.trace[c][:common], old, exact) for c in _TRACE)
+    values = [name for name in old.values if name in new.values]
+    if lost := set(old.values) - set(values):
+        yield f"it no longer measures {', '.join(sorted(lost))}"
+    gaps = (
+        _first_gap(name, old.trace[name][:common], new.trace[name][:common], old, exact)
+        for name in ("iteration", "epoch", *values)
+    )
     for at, gap_text in sorted(filter(None, gaps), key=lambda gap: gap[0]):
         yield f"at epoch {new.trace['epoch'].iloc[at]:.4g} (checkpoint {at}), {gap_text}"
     if cut:
@@ -166,7 +170,7 @@ def _differences(old: _Run, new: _Run, exact: bool) -> Iterator[str]:
     extra = abs(len(old.trace) - len(new.trace))
     if extra > (statuses[0] == "converged" and not exact):  # rounding may decide the last one
         yield f"it has {len(new.trace)} checkpoints, stored {len(old.trace)}"
-    for column in () if extra else _ENDING:
+    for column in () if extra else ("iterations", "epochs", *values, "epochs_to_target"):
         if gap := _first_gap(column, old.row[column], new.row[column], old, exact):
             yield f"at the end, {gap[1]}"
 
@@ -180,6 +184,7 @@ def _spread(stored: Floats) -> float:
 def _final_error(run: _Run, epoch: float) -> float:
     """The median log error over the last quarter of the epochs, which a noise floor needs."""
     metric = "distance" if run.row["target_metric"] == "distance" else "suboptimality"
+    metric = metric if run.trace[metric].notna().any() else "objective"
     errors = run.trace.loc[run.trace["epoch"] <= epoch, metric].to_numpy()
     floor = ROUNDING * abs(run.trace["objective"].iloc[0]) or ROUNDING
     return float(np.median(np.log(np.maximum(errors[len(errors) * 3 // 4 :], floor))))

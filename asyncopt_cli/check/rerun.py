@@ -8,8 +8,10 @@ from asyncopt_cli.analysis.claims.judge import judge
 from asyncopt_cli.analysis.names import run_name
 from asyncopt_cli.check.compare import CheckStatus, Finding, compare
 from asyncopt_cli.errors import InputError, RunError
+from asyncopt_cli.execution.keep.selections import mistakes
 from asyncopt_cli.execution.observer import Observer
-from asyncopt_cli.execution.session import Protocol, header, run_experiment
+from asyncopt_cli.execution.plan.grid import Protocol
+from asyncopt_cli.execution.session import header, run_experiment
 from asyncopt_cli.spec.loading import Experiment
 from asyncopt_cli.spec.terms import WALL_CLOCK
 from asyncopt_cli.store.folder import Folder
@@ -18,10 +20,13 @@ from asyncopt_cli.store.results import MANIFEST, Results, open_results
 _RESULTS: dict[str, CheckStatus] = {"reproduced": "passed", "not testable": "skipped"}
 
 
-def _claims(results: Results) -> list[Finding]:
+def _claims(results: Results, wrong: dict[str, str]) -> list[Finding]:
+    """A claim that selects nothing in the spec as written fails, and is not merely skipped."""
     return [
-        Finding(verdict.claim, "claim", _RESULTS.get(verdict.verdict, "failed"), verdict.evidence)
-        for verdict in judge(results)
+        Finding(v.claim, "claim", "failed", wrong[v.claim])
+        if v.claim in wrong
+        else Finding(v.claim, "claim", _RESULTS.get(v.verdict, "failed"), v.evidence)
+        for v in judge(results)
     ]
 
 
@@ -40,13 +45,13 @@ def check(
             experiment, Path(scratch), protocol, observer=observer, repeat=timed
         )
         fresh = counts.results
+        claims = _claims(fresh, mistakes(experiment, protocol))
         if stored and not update:
-            return compare(stored, fresh) + _claims(fresh)
+            return compare(stored, fresh) + claims
         for row in fresh.runs[fresh.runs["status"] == "failed"].to_dict("records"):
             raise RunError(
                 f"{run_name(row)} failed, so {reference} stays as it is: {row['message']}"
             )
-        claims = _claims(fresh)
         with Folder(reference, header(experiment, protocol)) as folder:
             folder.replace_with(Path(scratch))
     if (reference / "figures").is_dir():

@@ -9,8 +9,7 @@ from asyncopt_cli.commands.tables import print_table
 from asyncopt_cli.data.names import cost
 from asyncopt_cli.data.sizes import readable
 from asyncopt_cli.execution.plan.cells import Cell
-from asyncopt_cli.execution.plan.grid import expand
-from asyncopt_cli.execution.session import Protocol
+from asyncopt_cli.execution.plan.grid import Protocol, expand
 from asyncopt_cli.execution.tune import search
 from asyncopt_cli.spec.loading import Experiment
 
@@ -32,7 +31,7 @@ def _planned(cells: list[Cell]) -> list[object]:
 
 
 def print_plan(experiment: Experiment, protocol: Protocol, folder: Path) -> None:
-    grid = expand(experiment)
+    grid = expand(experiment, protocol=protocol)
     for cells in grid:
         series: dict[object, list[Cell]] = {}
         for cell in cells:
@@ -46,6 +45,6 @@ def print_plan(experiment: Experiment, protocol: Protocol, folder: Path) -> None
         download, _, memory = cost(instance.source)
         fetched = f", after a download of {readable(download)}" if download else ""
         say(f"The data takes about {readable(memory)} of memory{fetched}.", console=out)
-    runs = f"{search.count_runs(grid, protocol):,} runs"
+    runs = f"{search.count_runs(grid):,} runs"
     more = ", and more where a search goes past its grid" * (protocol == "sweep")
     say(f"\n{runs} into {folder}{more}. Nothing was run.", console=out)

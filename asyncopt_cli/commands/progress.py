@@ -74,7 +74,8 @@ class Lines(Observer):
 
     def started(self, job: Job) -> None:
         settings = job.request.settings
-        self.running = f"{job.cell.label} on {cores_text(settings.cores, settings.engine)}"
+        cores = cores_text(settings.cores, settings.engine, job.cell.method.on_server)
+        self.running = f"{job.cell.label} on {cores}"
 
     def checkpoint(self, checkpoint: Checkpoint) -> None:
         at = f"epoch {checkpoint.epoch:.4g}, suboptimality {checkpoint.suboptimality:.1e}"

@@ -8,8 +8,8 @@ import pandas as pd
 
 from asyncopt_cli.analysis.claims.judge import judge
 from asyncopt_cli.analysis.conditions import marks
-from asyncopt_cli.analysis.factors import PROBLEM
 from asyncopt_cli.analysis.names import run_name, series_name
+from asyncopt_cli.analysis.series import PROBLEM
 from asyncopt_cli.analysis.speedup import speedups
 from asyncopt_cli.analysis.summary import best_steps, over_seeds
 from asyncopt_cli.analysis.wording import counted

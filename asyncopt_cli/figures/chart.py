@@ -21,6 +21,7 @@ MARKS = {  # by the column of the runs that calls for it
     "disturbed": Mark("†", "Disturbed: other work took a core while a run was timed."),
     "shared_core": Mark("‡", "Two threads shared a physical core."),
     "old_code": Mark("§", "Kept from an earlier version of the code."),
+    "uncertified": Mark("¶", "The optimum is not certified, so suboptimality may read too low."),
 }
 
 

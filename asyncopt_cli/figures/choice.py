@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 from pydantic import ValidationError
 
-from asyncopt_cli.analysis import selection
+from asyncopt_cli.analysis import selection, series
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.spec.figures import FigureSpec, Kind
 from asyncopt_cli.spec.loading import unknown_key
@@ -48,23 +48,23 @@ def overridden(figure: Keys, keys: Keys) -> FigureSpec:
 
 
 def _crowded(lines: pd.DataFrame) -> bool:
-    return any(len(panel) > _MOST_LINES for panel in selection.groups(lines, selection.PROBLEM))
+    return any(len(panel) > _MOST_LINES for panel in selection.groups(lines, series.PROBLEM))
 
 
 def _default(runs: pd.DataFrame, kind: Kind, keys: Keys) -> FigureSpec:
     """A kind's figure for a spec that does not describe one."""
     figure: dict[str, Any] = {"kind": kind}
-    lines = runs.drop_duplicates(selection.CONFIGURATION)
-    if kind != "step-size" and _crowded(lines) and lines.duplicated(selection.BUT_THE_STEP).any():
+    lines = runs.drop_duplicates(["series"])
+    if kind != "step-size" and _crowded(lines) and lines.duplicated(["setup"]).any():
         figure["steps"] = "best"
-        lines = lines.drop_duplicates(selection.BUT_THE_STEP)
+        lines = lines.drop_duplicates(["setup"])
     simulated = runs["engine"] == "simulated"
     racing = bool((runs["simulated_time"].notna() & (runs["cores"] > 1)).any())
     if kind == "convergence":
         clock = ["simulated_time"] * racing if simulated.all() else ["seconds"]
         figure["parts"] = [{"x": x} for x in [*clock, "epochs"]]
         if _crowded(lines):
-            figure["panels"] = [*selection.PROBLEM, "cores"]
+            figure["panels"] = [*series.PROBLEM, "cores"]
     elif kind == "speedup":
         untimed = len(selection.on_the_clock(runs)) < len(runs)
         speedups = ["speedup"] + ["iteration_speedup"] * untimed + ["simulated_speedup"] * racing

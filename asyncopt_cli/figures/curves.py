@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from asyncopt_cli.analysis import measures, wording
-from asyncopt_cli.analysis.selection import PROBLEM, select
+from asyncopt_cli.analysis.selection import select
+from asyncopt_cli.analysis.series import PROBLEM
 from asyncopt_cli.figures import notes
 from asyncopt_cli.figures.chart import Chart, Panel
 from asyncopt_cli.figures.naming import Names

@@ -3,14 +3,15 @@
 A legend says what differs within a panel, and the panel's title what its lines have in common.
 """
 
-import json
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from asyncopt_cli.analysis import selection, wording
+from asyncopt_cli.analysis import wording
+from asyncopt_cli.analysis.names import brief
+from asyncopt_cli.analysis.series import varies_with
 
 Words: TypeAlias = dict[str, str]  # by the trait that they tell, such as "cores"
 
@@ -47,6 +48,7 @@ class Names:
 def setting(key: str, value: Any) -> str:
     """Such as `delay = 5,000`, for the column `simulation.delay`."""
     name = wording.axis(key.rpartition(".")[2])
+    value = brief(value) if isinstance(value, tuple) else value
     value = value.item() if isinstance(value, np.generic) else value
     return f"{name} = {'unset' if pd.isna(value) else wording.number(value)}"
 
@@ -93,7 +95,7 @@ def _traits(line: pd.DataFrame, along: str | None) -> Words:
 
 def _options(line: pd.DataFrame) -> Words:
     """The options, and the cluster and simulation keys, that tell it from its namesakes."""
-    variant = json.loads(line["variant"].iloc[0])
+    variant = line["variant"].iloc[0]
     return {key: setting(key, value) for key, value in variant.items()}
 
 
@@ -101,7 +103,7 @@ def _details(line: pd.DataFrame, along: str | None) -> Words:
     """The facts that are told only of lines which would otherwise share a name."""
     run = line.iloc[0]
     found = {"problem": wording.problem_name(run)} if _steady(line, "problem") else {}
-    if not selection.varies_with("step_text", along or ""):
+    if not varies_with("step_size", along or ""):
         found["step"] = wording.step_name(run)
     return found | {key: f"{key} {run[key]}" for key in ("overlap", "machine", "stop")}
 

@@ -8,7 +8,6 @@ import pandas as pd
 
 from asyncopt_cli.analysis import measures, selection, wording
 from asyncopt_cli.analysis.conditions import spans_handoff
-from asyncopt_cli.analysis.factors import SERIES
 from asyncopt_cli.figures.chart import Chart
 from asyncopt_cli.figures.naming import setting
 from asyncopt_cli.spec.figures import Plot
@@ -69,10 +68,12 @@ def slowdowns(
     if slow.empty:
         return []
     every = selection.measured_runs(results)
-    paces = every.assign(pace=every["seconds"] / every["iterations"])
-    paces = paces.groupby([*SERIES, "cores"], dropna=False, as_index=False)[["pace"]].median()
-    serial = paces[paces["cores"] == 1].drop(columns="cores")
-    slow = slow.merge(paces).merge(serial.rename(columns={"pace": "serial_pace"}))
+    paces = (every["seconds"] / every["iterations"]).set_axis(every["run_id"])
+
+    def pace(column: str) -> list[float]:
+        return [paces[[sample.run_id for sample in own]].median() for own in slow[column]]
+
+    slow = slow.assign(pace=pace("samples"), serial_pace=pace("baseline"))
     slow = slow.assign(
         crowded=slow["disturbed"] | slow["shared_core"],
         more_updates=slow["pace"] < slow["serial_pace"],

@@ -1,13 +1,12 @@
 """Pick a plot's runs, and sort them into panels and lines."""
 
-from collections import Counter
 from collections.abc import Callable
 
 import pandas as pd
 
 from asyncopt_cli.analysis import measures, selection
-from asyncopt_cli.analysis.factors import CONFIGURATION, METHOD, PROBLEM
 from asyncopt_cli.analysis.selection import groups
+from asyncopt_cli.analysis.series import PROBLEM, line_numbers, varies_with
 from asyncopt_cli.figures.chart import MARKS, Panel, Series
 from asyncopt_cli.figures.naming import METHOD_NAMES, Names, name_panels
 from asyncopt_cli.spec.figures import Plot
@@ -23,13 +22,17 @@ def chosen_runs(results: Results, plot: Plot, measure: Measure) -> pd.DataFrame:
 
 def _pooled(lines: list[pd.DataFrame], along: str | None) -> list[pd.DataFrame]:
     """Join the lines that differ in their dataset's seed alone, each at its own step."""
-    alike = [factor for factor in ("problem", *METHOD, "cores") if factor != along]
-    counts: Counter[tuple[str, ...]] = Counter()
-    joined: dict[tuple[object, ...], list[pd.DataFrame]] = {}
-    for line in lines:
-        instance, *method = map(str, line.iloc[0][["dataset", *alike]])
-        counts[instance, *method] += 1  # several steps, say, are joined in their order
-        joined.setdefault((counts[instance, *method], *method), []).append(line)
+    firsts = [line.iloc[0] for line in lines]
+    members = [
+        {k: v for k, v in run["keys"].items() if not varies_with(k, along or "")}
+        | {"dataset": run["base_dataset"], "algorithm": run["algorithm"], "name": run["base_label"]}
+        for run in firsts
+    ]
+    joined: dict[int, list[pd.DataFrame]] = {}
+    for number, line in zip(
+        line_numbers(members, "seed", [run["dataset"] for run in firsts]), lines, strict=True
+    ):
+        joined.setdefault(number, []).append(line)
     return [pd.concat(parts) for parts in joined.values()]
 
 
@@ -43,11 +46,11 @@ def panels_along(
     """A panel for each group of configurations, and in it `values(line)` for each line."""
     by = plot.panels
     if by is None:
-        by = [f for f in PROBLEM if along is None or not selection.varies_with(f, along)]
+        by = [f for f in PROBLEM if along is None or not varies_with(f, along)]
     for name in by:
         selection.column(points, name)
     panels = [lines for rows in groups(points, by) if (lines := selection.lines(rows, along))]
-    if "base_dataset" in by and not selection.varies_with("dataset", along or ""):
+    if "base_dataset" in by and not varies_with("dataset", along or ""):
         panels = [_pooled(lines, along) for lines in panels]
     if not panels:
         return []
@@ -67,7 +70,7 @@ def per_configuration(
     plot: Plot, names: Names, runs: pd.DataFrame, values: Callable[[pd.DataFrame], pd.DataFrame]
 ) -> list[Panel]:
     """A line for each configuration: `values` of its runs, one for each seed."""
-    seeds = {rows["run_id"].iloc[0]: rows for rows in groups(runs, CONFIGURATION)}
+    seeds = {rows["run_id"].iloc[0]: rows for rows in groups(runs, ["series"])}
 
     def line(firsts: pd.DataFrame) -> pd.DataFrame:
         own = pd.concat(seeds[run_id] for run_id in firsts["run_id"])

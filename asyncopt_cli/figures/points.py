@@ -5,6 +5,7 @@ import pandas as pd
 
 from asyncopt_cli.analysis import measures, selection, wording
 from asyncopt_cli.analysis.selection import select
+from asyncopt_cli.analysis.series import counterparts, records
 from asyncopt_cli.figures import notes
 from asyncopt_cli.figures.chart import MARKS, Chart, Series
 from asyncopt_cli.figures.curves import aimed_error
@@ -42,7 +43,7 @@ def _against(
     if runs.empty:
         return Chart(plot, y, wording.axis(x), wording.axis(y), [], runs)
     points = measures.read(results, runs, y, plot)
-    chart = Chart(plot, y, wording.axis(x), wording.measure_name(y, points, plot.epoch), [], runs)
+    chart = Chart(plot, y, wording.axis(x), wording.measure_name(y, points, plot), [], runs)
     if points.empty:
         return chart
     if y in COSTS + SPEEDUPS + STEPS:
@@ -76,7 +77,9 @@ def _against(
 
 
 def _gains(points: pd.DataFrame, baselines: pd.DataFrame, named: set[str]) -> pd.DataFrame:
-    base = points.apply(lambda p: selection.counterparts(p, baselines, named)["y"].min(), axis=1)
+    others = records(baselines)
+    found = (counterparts(point, others, named) for point in records(points))
+    base = np.array([baselines["y"].iloc[places].min() for places in found], float)
     return points.assign(y=base / points["y"], low=base / points["high"], high=base / points["low"])
 
 
@@ -131,9 +134,7 @@ def overlap(results: Results, plot: Plot, names: Names) -> Chart:
 def step_size(results: Results, plot: Plot, names: Names) -> Chart:
     runs = select(selection.finished_runs(results), plot.where)
     runs = runs[runs["searched"]] if runs["searched"].any() else runs
-    runs = runs[
-        runs.groupby(selection.BUT_THE_STEP, dropna=False)["step_size"].transform("nunique") > 1
-    ]
+    runs = runs[runs.groupby(["setup"], dropna=False)["step_size"].transform("nunique") > 1]
     reached = runs["epochs_to_target"].notna().any() or plot.target is not None
     y = plot.y or ("epochs" if reached else aimed_error(runs))
     chart = _against(results, plot, names, runs, "step_times_L", y)

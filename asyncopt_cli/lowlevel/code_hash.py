@@ -8,11 +8,10 @@ import ast
 import functools
 import hashlib
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 
 from asyncopt_cli.lowlevel.definitions import WHOLE, Choices, Name, OwnText, Text, origin, parsed
 from asyncopt_cli.lowlevel.imports import is_installed, is_ours, library_files, statements
-from asyncopt_cli.lowlevel.sources import Source, module_file, own_source, sources_behind
+from asyncopt_cli.lowlevel.sources import Source, module_file, sources_behind
 
 # These decide no number. The data is hashed by its content, and the machine by its name.
 _NO_BEARING = tuple(
@@ -143,11 +142,3 @@ class Code:
         choices = choices._replace(engine=None) if self.sets_engine else choices
         own = _own_hash(frozenset(self.names), frozenset(self.mentions), choices)
         return hashed([own, *sorted(self._parts)])
-
-
-def files_hash(files: Iterable[Path]) -> str:
-    return hashed(word for file in files for word in _user_text(own_source("", file)).words)
-
-
-def modules_hash(*modules: str) -> str:
-    return _own_hash(frozenset(Name(each, WHOLE) for each in modules), frozenset(), Choices())

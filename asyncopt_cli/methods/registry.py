@@ -11,7 +11,6 @@ from pathlib import Path
 from types import ModuleType
 
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.lowlevel.class_hash import class_hash
 from asyncopt_cli.lowlevel.sources import import_file
 from asyncopt_cli.methods.base.method import Method
 from asyncopt_cli.spelling import hint
@@ -104,8 +103,3 @@ def lookup(name: str | type, folder: Path | None = None) -> type[Method]:
     if method := _match(name, _announced()) or method:
         return method
     raise InputError(f"unknown algorithm {name}; {hint(name, available())}")
-
-
-def kernel_hash(method: type[Method]) -> str:
-    """Hashes all the code that decides the method's iterates."""
-    return class_hash(method)

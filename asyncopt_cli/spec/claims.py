@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, FiniteFloat, model_validator
 
-from asyncopt_cli.spec.terms import COSTS, ERRORS, HELD_OUT, Measure, Positive, Reading, Selection
+from asyncopt_cli.spec.terms import COSTS, ERRORS, Measure, Positive, Reading, Selection, is_traced
 
 # For each kind, the keys that it needs and those that it may have besides.
 _KEYS = {
@@ -17,9 +17,10 @@ _KEYS = {
 
 
 class ClaimSpec(Reading):
-    """A statement that must hold for every configuration that `where` selects."""
+    """A statement that must hold for every series that `where` selects."""
 
     claim: str = Field(description="The statement, in words.")
+    id: str | None = Field(default=None, description="A short name that survives rewording.")
     kind: Literal["reaches", "stalls", "ratio", "trend"]
     measure: Measure | None = Field(
         default=None, description="For reaches and stalls: suboptimality."
@@ -54,9 +55,11 @@ class ClaimSpec(Reading):
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """Errors and costs are reached from above, the other measures from below."""
+        """Speedups, overlaps and steps are reached from below, the other measures from above."""
         if self.value is not None:
-            from_above = self.kind == "reaches" and self.measured in COSTS + ERRORS + HELD_OUT
+            from_above = self.kind == "reaches" and (
+                self.measured in COSTS or is_traced(self.measured)
+            )
             return (-math.inf, self.value) if from_above else (self.value, math.inf)
         low = -math.inf if self.at_least is None else self.at_least
         return low, math.inf if self.at_most is None else self.at_most
@@ -81,6 +84,8 @@ class ClaimSpec(Reading):
             raise ValueError(f"kind: stalls takes measure: {' or '.join(ERRORS)}")
         if self.confidence is not None and not 0.5 <= self.confidence < 1:
             raise ValueError("confidence is a share such as 0.95: at least 0.5, and below 1")
+        if self.time and not is_traced(self.measured):
+            raise ValueError(f"time reads a measure along a run, and {self.measured} is not one")
         if self.control == {}:
             raise ValueError("control selects the runs on which the claim must fail; name a column")
         if self.at_least is not None and self.at_most is not None and self.at_least > self.at_most:

@@ -20,6 +20,7 @@ class Document:
     lines: dict[Location, int] = field(default_factory=dict)
     overridden: dict[Location, str] = field(default_factory=dict)
     objects: Objects = field(default_factory=Objects)
+    written: dict[str, Any] | None = None  # `data` before the first override
 
     def _nearest(self, location: Location) -> Location:
         """Where the value at `location` was written, or else its nearest parent."""
@@ -81,6 +82,7 @@ class Document:
             keys = old if isinstance(old, dict) else {}
             return keys | {head: changed(keys.get(head), rest, (*at, head))}
 
+        self.written = self.data if self.written is None else self.written
         self.data = changed(self.data, key.split("."), ())
 
 

@@ -14,8 +14,9 @@ from pydantic_core import ErrorDetails
 from asyncopt_cli.spec.document import Document, read_document
 from asyncopt_cli.spec.fields import shown
 from asyncopt_cli.spec.model import Spec
+from asyncopt_cli.spec.terms import MEASURES, TRACED
 from asyncopt_cli.spec.yaml_text import Location
-from asyncopt_cli.spelling import hint
+from asyncopt_cli.spelling import closest, hint
 
 _DEFAULTS: dict[str, Any] = {
     "description": "",
@@ -26,6 +27,7 @@ _DEFAULTS: dict[str, Any] = {
     "figures": [],
     "claims": [],
 }
+_BUILT_IN = ("linear", "quadratic", "softmax", "mlp")  # models, whose measures are known
 _MAY_BE_EMPTY = ("description", "problem", "stop", "figures", "claims")
 _SYNONYMS = {
     "cores": ("threads", "workers", "n_jobs"),
@@ -58,6 +60,13 @@ class Experiment:
     def default_out(self) -> Path:
         """A folder directly under results/, whatever the name holds."""
         return Path("results", re.sub(r"[^\w.-]+", "-", self.name).strip("-.")[:60] or "experiment")
+
+    def as_written(self) -> "Experiment | None":
+        """The experiment before flags changed it, if any did."""
+        document = self.document
+        if document.written is None:
+            return None
+        return _validated(Document(document.path, document.written, objects=document.objects))
 
     def resolved(self) -> dict[str, Any]:
         """The spec as plain data: as written, after overrides, with the main defaults added."""
@@ -106,13 +115,17 @@ def _choices(error: ErrorDetails) -> list[str]:
     return re.findall(r"'([^']*)'", expected)
 
 
+def _plain(word: str) -> str:
+    return re.sub("[-_ ]", "", word.lower())
+
+
 def _respelt(document: Document, error: ErrorDetails) -> bool:
     """Take a choice in another case or with another dash, such as `Squared_Hinge`, as meant."""
     given = error["input"]
     return isinstance(given, str) and any(
         document.respell(error["loc"], given, choice)
         for choice in _choices(error)
-        if re.sub("[-_ ]", "", choice.lower()) == re.sub("[-_ ]", "", given.lower())
+        if _plain(choice) == _plain(given)
     )
 
 
@@ -121,13 +134,26 @@ def _validated(document: Document) -> Experiment:
         if document.data.get(key, "") is None:
             del document.data[key]
     try:
-        return Experiment(Spec.model_validate(document.data), document)
+        spec = Spec.model_validate(document.data)
     except ValidationError as invalid:
         if sum(_respelt(document, error) for error in invalid.errors()):
             return _validated(document)
         # A misspelt key is often also a missing one, and the spelling is the better message.
         error = min(invalid.errors(), key=lambda e: e["type"] != "extra_forbidden")
         raise document.error(error["loc"], _explained(error)) from None
+    problems = [*spec.problem, *(own for each in spec.dataset for own in each.problem or ())]
+    if not spec.dataset and all(problem.needs_data for problem in problems):
+        raise document.error((), "dataset is missing")
+    own_measures = any(problem.model not in _BUILT_IN for problem in problems)
+    for location, name in spec.named_measures().items():
+        known = TRACED if "search" in location else MEASURES
+        if name not in known and (name in MEASURES or not own_measures):
+            meant = closest(name, known)
+            if meant and _plain(meant) == _plain(name) and document.respell(location, name, meant):
+                return _validated(document)
+            key = "search.by" if "search" in location else str(location[-1])
+            raise document.error(location, f"{key} cannot be {name!r}; {hint(name, known)}")
+    return Experiment(spec, document)
 
 
 def unknown_key(key: object, known: Iterable[str]) -> str:

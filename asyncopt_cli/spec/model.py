@@ -27,9 +27,10 @@ from asyncopt_cli.spec.fields import (
 from asyncopt_cli.spec.figures import FigureSpec
 from asyncopt_cli.spec.paper import PaperNotes
 from asyncopt_cli.spec.problem import Problems, ProblemSpec
-from asyncopt_cli.spec.terms import Strict, Target
+from asyncopt_cli.spec.terms import Strict, Target, listed
 
 MAX_CHECKPOINTS = 100_000  # in one epoch
+_SEED = {"type": "integer", "minimum": 0}
 
 if TYPE_CHECKING:
     SimulationSpec: TypeAlias = Point
@@ -42,6 +43,14 @@ def _search_cores(given: Any) -> int | str:
     if given == "each" or (type(given) is int and given >= 1):
         return given  # type: ignore[no-any-return]
     raise ValueError(f"must be a number of cores or `each`, not {shown(given)}")
+
+
+def _search_seeds(given: Any) -> str | list[int]:
+    if isinstance(given, str) and given.lower() in ("first", "all"):
+        return given.lower()
+    if given != [] and all(type(seed) is int and 0 <= seed < 2**32 for seed in listed(given)):
+        return listed(given)
+    raise ValueError(f"must be first, all or a list of seeds, not {shown(given)}")
 
 
 def _rare_enough(checkpoints: Quantity) -> Quantity:
@@ -68,6 +77,9 @@ class StopSpec(Point):
     simulated_time: Positive | None = Field(
         default=None, description="On the virtual clock. Runs on real cores ignore it."
     )
+    checkpoints: Annotated[Count, Field(le=MAX_CHECKPOINTS)] | None = Field(
+        default=None, description="This many, evenly spaced over simulated_time."
+    )
 
 
 class TargetSpec(Point, Target):
@@ -82,8 +94,18 @@ class SearchSpec(Strict):
         int | Literal["each"],
         PlainValidator(_search_cores),
         WithJsonSchema({"anyOf": [{"type": "integer", "minimum": 1}, {"const": "each"}]}),
-    ] = 1
-    seeds: Literal["first", "all"] = "first"
+    ] = Field(default=1, description="Default: 1, but `each` for a server method.")
+    seeds: Annotated[
+        Literal["first", "all"] | list[int],
+        PlainValidator(_search_seeds),
+        WithJsonSchema(
+            {"anyOf": [{"enum": ["first", "all"]}, _SEED, {"type": "array", "items": _SEED}]}
+        ),
+    ] = Field(default="first", description="Of the spec's seeds, or a list for tuning alone.")
+    by: Text | None = Field(default=None, description="Rank by this measure near the budget's end.")
+    options: Annotated[list[Text], Shorthand(listed, lambda full: full["items"])] = Field(
+        default=[], description="Options to choose along with the step, from their lists."
+    )
     extend: bool = Field(
         default=True, description="Go past the grid when the best step is at its edge."
     )
@@ -137,7 +159,9 @@ class Spec(Shared):
 
     name: Text | None = Field(default=None, description="Default: the file's stem.")
     description: str = ""
-    dataset: Annotated[list[Annotated[DatasetSpec, _NAMED]], Spread(DatasetSpec)]
+    dataset: Annotated[list[Annotated[DatasetSpec, _NAMED]], Spread(DatasetSpec)] = Field(
+        default=[], description="Needed unless the model makes its own data."
+    )
     problem: Problems = Field(default_factory=lambda: [ProblemSpec()])
     algorithm: Many[Annotated[AlgorithmSpec, _NAMED]]
     seeds: Many[Seed] = Field(default=[0])
@@ -148,3 +172,12 @@ class Spec(Shared):
     figures: list[FigureSpec] = Field(default=[])
     claims: list[ClaimSpec] = Field(default=[])
     paper: PaperNotes | None = None
+
+    def named_measures(self) -> dict[tuple[str | int, ...], str]:
+        """The measures that its searches, figures and claims name, by their place in the spec."""
+        found: dict[tuple[str | int, ...], str | None] = {("search", "by"): self.search.by}
+        found |= {("algorithm", i, "search"): own.search.by for i, own in enumerate(self.algorithm)}
+        found |= {("claims", i, "measure"): claim.measure for i, claim in enumerate(self.claims)}
+        for i, figure in enumerate(self.figures):
+            found |= {("figures", i, "parts", k, "y"): p.y for k, p in enumerate(figure.plots())}
+        return {location: name for location, name in found.items() if name}

@@ -1,27 +1,10 @@
 """The terms that figures and claims share: measures, selections of runs, and targets."""
 
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Annotated, Any, Self, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-Measure: TypeAlias = Literal[
-    "seconds",
-    "epochs",
-    "iterations",
-    "speedup",
-    "iteration_speedup",
-    "suboptimality",
-    "distance",
-    "tau_max",
-    "tau_mean",
-    "tau_per_core",
-    "simulated_time",
-    "simulated_speedup",
-    "step_size",
-    "step_times_L",
-    "test_loss",
-    "test_error",
-]
+Measure: TypeAlias = str  # one of `MEASURES`, or a name that an objective gives
 COSTS: tuple[Measure, ...] = ("seconds", "epochs", "iterations", "simulated_time")
 ERRORS: tuple[Measure, ...] = ("suboptimality", "distance")
 SPEEDUPS: tuple[Measure, ...] = ("speedup", "iteration_speedup", "simulated_speedup")
@@ -29,10 +12,17 @@ HELD_OUT: tuple[Measure, ...] = ("test_loss", "test_error")
 STEPS: tuple[Measure, ...] = ("step_size", "step_times_L")
 WALL_CLOCK: tuple[Measure, ...] = ("seconds", "speedup")
 OVERLAPS: tuple[Measure, ...] = ("tau_max", "tau_mean", "tau_per_core")
+TRACED = (*ERRORS, *HELD_OUT, "objective", "squared_gradient_norm", "steps", "sent", "transfers")
+MEASURES = (*COSTS, *SPEEDUPS, *STEPS, *OVERLAPS, *TRACED)
 
 Value: TypeAlias = bool | int | float | str | None
 Selection: TypeAlias = dict[str, Value | list[Value]]
 Positive: TypeAlias = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
+
+def is_traced(measure: Measure) -> bool:
+    """Whether it is a column of the trace, which is read at the end, an epoch or a time."""
+    return measure in TRACED or measure not in MEASURES
 
 
 def listed(given: Any) -> list[Any]:
@@ -67,3 +57,10 @@ class Reading(Strict):
     epoch: Positive | None = Field(
         default=None, description="Read an error here and not at the end."
     )
+    time: Positive | None = Field(default=None, description="The same, at a simulated time.")
+
+    @model_validator(mode="after")
+    def _one_point(self) -> Self:
+        if self.epoch and self.time:
+            raise ValueError("epoch and time both say where to read it; keep one")
+        return self

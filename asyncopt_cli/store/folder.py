@@ -1,12 +1,15 @@
 """Write a result folder, so that it opens whenever the writer stops."""
 
 import contextlib
+import functools
+import hashlib
 import io
 import json
 import logging
-from collections.abc import Iterable, Mapping
+import shutil
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, BinaryIO, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -14,14 +17,21 @@ import pyarrow as pa
 
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.store import tables
-from asyncopt_cli.store.results import MANIFEST, RunColumns, read_manifest
+from asyncopt_cli.store import index, tables
+from asyncopt_cli.store.results import (
+    FINISHED,
+    GRID,
+    MANIFEST,
+    RunColumns,
+    read_manifest,
+    stored_runs,
+)
 from asyncopt_cli.store.upgrade import migrate, upgraded
 from asyncopt_cli.system.locks import FileLock
 
-FINISHED = ("converged", "budget", "diverged")
 _EXTRAS = {"solutions": "npy", "work": "csv"}  # the files that only some runs have
 _LOCK = ".lock"
+_HOLE = 2**13  # entries of a solution
 
 
 class StoredRun(NamedTuple):
@@ -36,13 +46,30 @@ class StoredRun(NamedTuple):
 
 def _encoded(name: str, run_id: str, columns: Mapping[str, list[Any]]) -> bytes:
     length = len(next(iter(columns.values())))
-    table = pa.Table.from_pydict({"run_id": [run_id] * length, **columns}, tables.SCHEMAS[name])
-    return tables.encode(table)
+    return tables.encode(tables.table_of(name, {**columns, "run_id": [run_id] * length}))
 
 
 def _encoded_row(row: RunColumns) -> bytes:
-    struct = pa.array([row], pa.struct(tables.SCHEMAS["runs"]))
-    return tables.encode(pa.Table.from_struct_array(struct))
+    return tables.encode(tables.table_of("runs", [row]))
+
+
+def _save(x: Floats, file: BinaryIO) -> None:
+    """As `np.save`, but long stretches of zeros become holes, which take no room on disk."""
+    np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(x))
+    for first in range(0, len(x), _HOLE):
+        if (block := x[first : first + _HOLE]).any():
+            file.write(block.tobytes())
+        else:
+            file.seek(block.nbytes, io.SEEK_CUR)
+    file.truncate()
+
+
+def _is_whole(solution: Path) -> bool:
+    try:
+        np.load(solution, mmap_mode="r")
+    except (OSError, ValueError, EOFError):
+        return False
+    return True
 
 
 class Folder:
@@ -54,11 +81,12 @@ class Folder:
     def __init__(self, path: Path, header: Mapping[str, Any]) -> None:
         """`header` holds the manifest's name, protocol and spec."""
         self.path = path
-        self._header = {"format_version": tables.FORMAT_VERSION, **header}
+        self._header: dict[str, Any] = {"format_version": tables.FORMAT_VERSION, **header}
         self._lock = FileLock(path / _LOCK)
         self._created: list[Path] = []
         self.before: dict[str, Any] = {}  # the manifest that this command found
         self._named: list[str] = []
+        self._grid: dict[Path, bytes] = {}  # until it is written
         self._outdated = False  # whether an older release wrote the files
         self._stale = False  # whether the manifest on disk lags behind `_named`
 
@@ -95,17 +123,48 @@ class Folder:
     def _file(self, table: str, run_id: str) -> Path:
         return self.path / table / f"{run_id}.{_EXTRAS.get(table, 'parquet')}"
 
-    def finished(self, run_id: str, with_solution: bool = False) -> RunColumns | None:
-        """The run's row, if it ended by a rule of its own and its files are whole."""
-        if not self._file("runs", run_id).exists():
-            return None
-        if with_solution and not self._file("solutions", run_id).exists():
-            return None
-        runs, *rest = (tables.read(self._file(name, run_id)) for name in tables.SCHEMAS)
-        if runs is None or any(table is None for table in rest):
-            return None
-        row: RunColumns = upgraded("runs", runs).to_pylist()[0]
-        return row if row["status"] in FINISHED else None
+    @functools.cached_property
+    def rows(self) -> dict[str, RunColumns]:
+        """By id, the runs that ended by a rule of their own and whose files are whole."""
+        whole = set.intersection(*(index.read_all(self.path, n).whole for n in tables.SCHEMAS))
+        fixed = set(tables.SCHEMAS["runs"].names)  # the other columns are some objectives' alone
+        return {
+            row["run_id"]: {k: v for k, v in row.items() if v is not None or k in fixed}
+            for row in stored_runs(self.path)
+            if row["run_id"] in whole and row["status"] in FINISHED
+        }
+
+    @property
+    def shown_by_this_spec(self) -> list[str]:
+        """The runs that the folder names, if the spec that named them has not changed."""
+        spec = json.loads(json.dumps(self._header["spec"], default=str))
+        return list(self.before["runs"]) if self.before.get("spec") == spec else []
+
+    def has_solution(self, run_id: str) -> bool:
+        return _is_whole(self._file("solutions", run_id))
+
+    def trace(self, run_id: str) -> pd.DataFrame:
+        table = tables.read(self._file("traces", run_id))
+        found: pd.DataFrame = upgraded("traces", table).to_pandas()
+        return found
+
+    def borrow(self, run_id: str, other: Path) -> None:
+        """Copy a finished run from another folder, if it has one under this id."""
+        stored = {name: tables.read(other / name / f"{run_id}.parquet") for name in tables.SCHEMAS}
+        if all(table is not None for table in stored.values()):
+            [row] = stored.pop("runs").to_pylist()
+            trace, overlap = (table.drop_columns("run_id").to_pydict() for table in stored.values())
+            if row["status"] in FINISHED:
+                self.save(StoredRun(row, trace, overlap, None))
+
+    def plan(self, cells: Sequence[RunColumns]) -> None:
+        """Say which measured runs the spec's grid has. The next save or flush writes that down."""
+        columns = dict.fromkeys(key for cell in cells for key in cell)
+        schema = pa.schema([tables.SCHEMAS["runs"].field(key) for key in columns])
+        table = pa.Table.from_pylist(list(cells), schema)
+        name = hashlib.sha256(tables.encode(table)).hexdigest()[:16]
+        self._grid = {self.path / GRID: tables.encode(table, {b"grid": name.encode()})}
+        self._header["grid"], self._stale = name, True
 
     def name(self, run_ids: Iterable[str]) -> None:
         """Say which runs the spec names, done or not. The next save or flush writes that down."""
@@ -127,8 +186,8 @@ class Folder:
             manifest = self._header | {"runs": self._named, "complete": complete}
             manifest |= {"kept_sweep": self.kept_sweep} if self.kept_sweep else {}
             text = json.dumps(manifest, indent=1, default=str)
-            tables.publish({self.path / MANIFEST: f"{text}\n".encode()})
-            self._stale = False
+            tables.publish(self._grid | {self.path / MANIFEST: f"{text}\n".encode()})
+            self._grid, self._stale = {}, False
 
     def _migrate(self) -> None:
         """Comes before the first write, so that a refused command leaves an old folder as it is."""
@@ -139,27 +198,31 @@ class Folder:
     def save(self, record: StoredRun) -> None:
         """Store a run. One that broke off never replaces one that finished."""
         row, run_id = record.row, record.row["run_id"]
-        if row["status"] not in FINISHED and self.finished(run_id):
+        if row["status"] not in FINISHED and run_id in self.rows:
             return
         self.flush(complete=False)
-        files = {
+        files: dict[Path, tables.Content] = {
             self._file("traces", run_id): _encoded("traces", run_id, record.trace),
             self._file("overlaps", run_id): _encoded("overlaps", run_id, record.overlap),
         }
         if record.solution is not None:
-            np.save(buffer := io.BytesIO(), record.solution)
-            files[self._file("solutions", run_id)] = buffer.getvalue()
+            files[self._file("solutions", run_id)] = functools.partial(_save, record.solution)
         if record.work_times is not None:
             files[self._file("work", run_id)] = record.work_times.encode()
         files[self._file("runs", run_id)] = _encoded_row(row)
         # A small run is as quick to redo as to sync, and damage from a power cut is noticed.
-        tables.publish(files, sync=row["epochs"] * row["nnz"] > 1e8)
+        tables.publish(files, sync=row["epochs"] * (row["nnz"] or 0) > 1e8)
+        if row["status"] in FINISHED:
+            self.rows[run_id] = row
 
     def amend(self, row: RunColumns) -> None:
-        """Replace a finished run's row."""
+        """Replace a run's row, unless a finished run of its id would be lost."""
+        run_id = row["run_id"]
+        if row["status"] in FINISHED or run_id not in self.rows:
+            self.flush(complete=False)
+            tables.publish({self._file("runs", run_id): _encoded_row(row)})
         if row["status"] in FINISHED:
-            self._migrate()
-            tables.publish({self._file("runs", row["run_id"]): _encoded_row(row)})
+            self.rows[run_id] = row
 
     def summarise(self, summaries: Mapping[str, pd.DataFrame]) -> None:
         """Store a sweep's tables."""
@@ -169,6 +232,7 @@ class Folder:
 
     def remove(self, run_ids: Iterable[str]) -> None:
         """A run's row goes first, so that a kill leaves no half of a run."""
+        shutil.rmtree(self.path / index.INDEX, ignore_errors=True)
         for run_id in run_ids:
             for table in (*tables.SCHEMAS, *_EXTRAS):
                 self._file(table, run_id).unlink(missing_ok=True)
@@ -176,8 +240,10 @@ class Folder:
     def replace_with(self, source: Path) -> None:
         """Take over another folder's runs, and then drop those that it does not name."""
         self._migrate()
-        self.name(read_manifest(source)["runs"])
-        files = [*sorted(source.glob("*/*"), key=_runs_last), *source.glob("*.parquet")]
+        manifest = read_manifest(source)
+        self._header["grid"] = manifest["grid"]
+        self.name(manifest["runs"])
+        files = [*sorted(source.glob("[!.]*/*"), key=_runs_last), *source.glob("*.parquet")]
         tables.publish({self.path / file.relative_to(source): file.read_bytes() for file in files})
         self.before = {}
         self.flush()

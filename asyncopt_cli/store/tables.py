@@ -1,9 +1,9 @@
 """The tables of a result folder: their schemas, their format version, and safe file access."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, TypeAlias
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -11,11 +11,14 @@ import pyarrow.parquet as pq
 from asyncopt_cli import __version__
 from asyncopt_cli.errors import InputError
 
-FORMAT_VERSION = 2
+Content: TypeAlias = bytes | Callable[[BinaryIO], None]  # of a file, or what writes it
+
+FORMAT_VERSION = 3
 VERSION_KEY = b"asyncopt.format_version"
 
 _TEXT, _REAL, _COUNT, _FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
 _METADATA = {VERSION_KEY: str(FORMAT_VERSION).encode()}
+_ON_REQUEST = "steps sent transfers squared_gradient_norm"  # null unless the run measures them
 
 
 def _schema(*groups: tuple[Any, str]) -> Any:
@@ -54,12 +57,15 @@ SCHEMAS = {
         (_FLAG, "disturbed shared_core old_code"),
         (_REAL, "handoff_ns handoff_before_ns handoff_after_ns"),
         (_REAL, "simulated_time simulated_time_to_target test_loss test_error"),
+        (_TEXT, "configuration ended_by"),
+        (_REAL, _ON_REQUEST),
     ),
     "traces": _schema(
         (_TEXT, "run_id"),
         (_COUNT, "iteration"),
         (_REAL, "epoch seconds objective suboptimality distance tau_max tau_mean"),
         (_REAL, "simulated_time test_loss test_error"),
+        (_REAL, _ON_REQUEST),
     ),
     "overlaps": _schema((_TEXT, "run_id"), (_COUNT, "tau count")),
 }
@@ -73,10 +79,21 @@ def require_readable(version: int, path: Path) -> None:
         )
 
 
-def encode(table: Any) -> bytes:
+def table_of(name: str, rows: list[dict[str, Any]] | dict[str, list[Any]]) -> Any:
+    """A run's rows, or its columns. Any column beyond the schema is an objective's own measure."""
+    schema = SCHEMAS[name]
+    extra = set(rows if isinstance(rows, dict) else rows[0]) - set(schema.names)
+    schema = pa.schema([*schema, *((key, _REAL) for key in sorted(extra))]) if extra else schema
+    if isinstance(rows, list):
+        return pa.Table.from_struct_array(pa.array(rows, pa.struct(schema)))
+    nulls = [None] * len(rows["run_id"])
+    return pa.Table.from_pydict({key: rows.get(key, nulls) for key in schema.names}, schema)
+
+
+def encode(table: Any, metadata: Mapping[bytes, bytes] | None = None) -> bytes:
     """An Arrow table as the bytes of a parquet file that names its format version."""
     sink = pa.BufferOutputStream()
-    stamped = table.replace_schema_metadata(_METADATA)
+    stamped = table.replace_schema_metadata({**_METADATA, **(metadata or {})})
     pq.write_table(
         stamped, sink, use_dictionary=["run_id"], write_statistics=False, write_page_checksum=True
     )
@@ -96,14 +113,14 @@ def read(path: Path) -> Any:
         return None
 
 
-def publish(files: Mapping[Path, bytes], sync: bool = True) -> None:
+def publish(files: Mapping[Path, Content], sync: bool = True) -> None:
     """Write all the files under hidden names, which readers skip, and then rename them in order."""
     drafts = {path: path.with_name(f".{path.name}.draft") for path in files}
     try:
         for path, content in files.items():
             path.parent.mkdir(exist_ok=True)
             with drafts[path].open("wb") as file:
-                file.write(content)
+                content(file) if callable(content) else file.write(content)
                 if sync:
                     file.flush()
                     os.fsync(file.fileno())

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self, TypeAlias
 
 Decision: TypeAlias = Literal["reproduced", "not reproduced", "not testable"]
 DECISIONS: tuple[Decision, ...] = ("reproduced", "not reproduced", "not testable")
-Reason: TypeAlias = Literal["cores", "noise", "budget", "control"]
+Reason: TypeAlias = Literal["cores", "noise", "budget", "control", "units"]
 Grade: TypeAlias = Literal["paper", "real data", "stand-in"]
 GRADES: tuple[Grade, ...] = ("paper", "real data", "stand-in")  # the strongest first
 
@@ -68,6 +68,7 @@ class Verdict:
     high: float = math.nan
     source: str | None = None
     note: str | None = None  # what else could explain a failure
+    id: str | None = None
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> Self:

@@ -15,7 +15,8 @@ DEFAULTS = {
     **{"engine": "threads", "cores": 1, "oversubscribed": False, "seed": 0, "overlap": "counter"},
     **{"writes": "atomic", "sampling": "uniform", "options": {}, "cluster": {}, "simulation": {}},
     **{"step_size": 1.0, "role": "measure", "searched": False, "dropped": False, "message": ""},
-    **{"target": 1e-10, "target_metric": "suboptimality", "stop": "{}", "tau_max": 0.0},
+    **{"target": 1e-10, "target_metric": "suboptimality", "tau_max": 0.0},
+    **{"stop": '{"suboptimality": 1e-10}'},
     **{"tau_mean": 0.0, "cpu": "Test CPU", "machine_cores": 4},
 }
 

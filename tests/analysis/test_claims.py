@@ -93,7 +93,10 @@ def test_time_is_never_judged_on_cores_that_are_not_there(many):
 
 def test_every_value_that_a_claim_lists_must_have_run():
     found = verdict([run()], "reaches", value=1e-8, where={"algorithm": ["asaga", "iag"]})
-    assert (found.verdict, found.evidence) == (OPEN, "no finished run has iag")
+    assert (found.verdict, found.evidence) == (
+        OPEN,
+        "the spec has no algorithm iag; choose from asaga",
+    )
 
 
 def test_speedups():

@@ -223,7 +223,7 @@ ALIKE |= {"at_most": 1.25}
         (2, {"decade": -1}, (YES, None), "diverged"),
         (2, {"decade": 2.1}, (OPEN, "control"), "it holds on the control too"),
         (2, {"decade": 4, "budget": 22}, (OPEN, "control"), "control undecided"),
-        (2, {"status": "interrupted"}, (OPEN, "control"), "no control: no finished run has"),
+        (2, {"status": "interrupted"}, (OPEN, "control"), "1 of its 2 runs: interrupted"),
         (3, {"decade": 2.1}, (NO, None), "1.5×"),
     ],
 )

@@ -6,7 +6,7 @@ import pytest
 
 from asyncopt_cli.analysis.speedup import speedups
 from asyncopt_cli.analysis.summary import best_steps
-from asyncopt_cli.analysis.targets import crossing, to_target
+from asyncopt_cli.analysis.targets import crossing
 from asyncopt_cli.store.results import open_results
 from tests.analysis import made_up
 
@@ -44,12 +44,6 @@ def table(*described, **keys):
 )
 def test_a_crossing_is_interpolated_in_the_logarithm(values, cost):
     assert crossing(values, [[0, 10, 20]], 1e-4) == [pytest.approx(cost, nan_ok=True)]
-
-
-def test_costs_to_a_distance():
-    keys = {"distance": [1, 0.01], "epoch": [0, 2], "iteration": [0, 8], "seconds": [None, None]}
-    costs = to_target(pd.DataFrame(keys | {"run_id": "a"}), 0.1, "distance").loc["a"]
-    assert list(costs) == pytest.approx([math.nan, 1, 4, math.nan], nan_ok=True)
 
 
 def test_speedup_over_itself_and_over_the_fastest():
@@ -97,12 +91,16 @@ def delayed(delay, **columns):
     return made_up.run(engine="simulated", simulation={"delay": delay}, **columns)
 
 
-def test_each_delay_has_its_own_rows_and_a_simulated_speedup():
+def test_each_jitter_has_its_own_rows_and_a_simulated_speedup():
     made = made_up.results(
-        *(delayed(d, cores=p, pace=1 / p + d / 100) for d in (0, 50) for p in (4, 1))
+        *(
+            made_up.run(engine="simulated", simulation={"jitter": j}, cores=p, pace=1 / p + j)
+            for j in (0, 0.5)
+            for p in (4, 1)
+        )
     )
-    found = speedups(made.runs, made.traces)[["simulation.delay", "cores", "simulated_speedup"]]
-    assert found.round(9).to_numpy().tolist() == [[0, 1, 1], [0, 4, 4], [50, 1, 1], [50, 4, 2]]
+    found = speedups(made.runs, made.traces)[["simulation.jitter", "cores", "simulated_speedup"]]
+    assert found.round(9).to_numpy().tolist() == [[0, 1, 1], [0, 4, 4], [0.5, 1, 1], [0.5, 4, 2]]
 
 
 def test_a_best_step_says_how_coarse_it_is():

@@ -4,6 +4,9 @@ It is Student's t over independent units: the instances of a dataset if there ar
 the seeds. Terms are added up unit by unit where they share their units, which allows for any
 correlation between them. A run that gives only a bound enters each end of the interval by the bound
 on that side, so each end is at least as cautious as the true values would make it.
+
+A figure that moves in steps, such as a count, may be the same in every unit by chance. Its variance
+is therefore raised by that of half a step.
 """
 
 import math
@@ -60,8 +63,8 @@ def _blocks(terms: list[_Ends]) -> list[Floats]:
     ]
 
 
-def _lower_end(blocks: list[Floats], confidence: float) -> tuple[float, float]:
-    """The sum of the blocks' means, and its lower limit."""
+def _lower_end(blocks: list[Floats], confidence: float, steps: float) -> tuple[float, float]:
+    """The sum of the blocks' means, and its lower limit. `steps` is a further variance."""
     mean = float(sum(block.mean() for block in blocks))
     if not math.isfinite(mean):  # one run that diverges is enough to make a mean infinite
         return (-math.inf, -math.inf) if math.isnan(mean) else (mean, mean)
@@ -69,18 +72,24 @@ def _lower_end(blocks: list[Floats], confidence: float) -> tuple[float, float]:
     freedom = min(map(len, blocks)) - 1
     if not freedom:
         return round(mean, _DIGITS), -math.inf
-    error = math.sqrt(sum(block.var(ddof=1) / len(block) for block in blocks))
+    error = math.sqrt(sum(block.var(ddof=1) / len(block) for block in blocks) + steps)
     margin = float(stdtrit(freedom, (1 + confidence) / 2)) * error
     return round(mean, _DIGITS), round(mean - margin, _DIGITS)
 
 
-def estimate(terms: Sequence[Term], confidence: float) -> Estimate:
+def _of_steps(term: Term, resolution: float, units: int) -> float:
+    typical = max(float(np.mean([sample.most for sample in term.samples])), resolution)
+    return float((term.weight * resolution / 2 / typical) ** 2 / units) if resolution else 0.0
+
+
+def estimate(terms: Sequence[Term], confidence: float, resolution: float = 0.0) -> Estimate:
     if not all(term.samples for term in terms):
         return Estimate(-math.inf, math.inf, -math.inf, math.inf, 0, "seed")
     with np.errstate(divide="ignore", invalid="ignore"):
         weighted = [_weighted(term) for term in terms]
         blocks = _blocks(weighted)
-        least, low = _lower_end([block[:, 0] for block in blocks], confidence)
-        most, high = _lower_end([-block[:, 1] for block in blocks], confidence)
+        steps = sum(_of_steps(term, resolution, min(map(len, blocks))) for term in terms)
+        least, low = _lower_end([block[:, 0] for block in blocks], confidence, steps)
+        most, high = _lower_end([-block[:, 1] for block in blocks], confidence, steps)
     unit = min(kind for term in weighted for kind, _ in term)
     return Estimate(least, 0 - most, low, 0 - high, min(map(len, blocks)), unit)

@@ -6,38 +6,35 @@ from dataclasses import replace
 
 import pandas as pd
 
-from asyncopt_cli.analysis import selection, wording
-from asyncopt_cli.analysis.claims.cases import Tested, grade_of, tested_cases
-from asyncopt_cli.analysis.claims.points import (
-    Trial,
-    UntestableError,
-    claimed_points,
-    control_points,
-)
+from asyncopt_cli.analysis import selection, series, wording
+from asyncopt_cli.analysis.claims import subjects
+from asyncopt_cli.analysis.claims.cases import Tested, grade_of, tested_cases, untested
+from asyncopt_cli.analysis.claims.obstacles import same_run
+from asyncopt_cli.analysis.claims.subjects import Hearing, UntestableError
 from asyncopt_cli.analysis.claims.wording import requirement
 from asyncopt_cli.analysis.conditions import spans_handoff
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.spec.claims import ClaimSpec
 from asyncopt_cli.spec.terms import WALL_CLOCK, Selection
 from asyncopt_cli.store.results import Results
-from asyncopt_cli.store.verdicts import Case, Verdict, overall, summary, weakest
+from asyncopt_cli.store.verdicts import Case, Reason, Verdict, overall, summary, weakest
 
 
-def _unconfirmed(case: Case, cause: str) -> Case:
-    """A case that holds counts for nothing unless its control fails."""
+def _unconfirmed(case: Case, reason: Reason, cause: str) -> Case:
+    """A case that holds counts for nothing, for this cause. One that fails stays failed."""
     if case.verdict != "reproduced":
         return case
-    return replace(case, verdict="not testable", reason="control", shown=f"{case.shown} ({cause})")
+    return replace(case, verdict="not testable", reason=reason, shown=f"{case.shown} ({cause})")
 
 
 def _controlled(
-    trial: Trial, control: Selection, cases: list[Case]
+    hearing: Hearing, control: Selection, cases: list[Case]
 ) -> tuple[list[Case], list[Tested], str]:
     """The cases in the light of the control, its cases that are still open, and its evidence."""
     try:
-        controls = tested_cases(trial, control_points(trial, control))
+        controls = tested_cases(hearing, subjects.controls(hearing, control))
     except UntestableError as missing:
-        return [_unconfirmed(case, f"no control: {missing}") for case in cases], [], ""
+        return [_unconfirmed(case, "control", f"no control: {missing}") for case in cases], [], ""
     checked, undecided = [], []
     for case in cases:
         own = [each for each in controls if each.case.dataset == case.dataset] or controls
@@ -46,48 +43,66 @@ def _controlled(
             checked.append(case)
             continue
         cause = "it holds on the control too" if verdict == "reproduced" else "control undecided"
-        checked.append(_unconfirmed(case, cause))
+        checked.append(_unconfirmed(case, "control", cause))
         undecided += own
     found = "; ".join(f"{each.case.subject}: {each.case.shown}" for each in controls)
     return checked, undecided, f". On the control, where it must fail: {found}"
 
 
-def _basis(trial: Trial, points: pd.DataFrame, runs: pd.DataFrame) -> str:
+def _basis(hearing: Hearing, points: pd.DataFrame, runs: pd.DataFrame) -> str:
     """What a reader should know that the figures were measured on."""
     caveats = {
         "generated data": points["synthetic"],
-        "simulated cores": points["engine"] == "simulated",
+        "simulated cores": (points["engine"] == "simulated") & ~points["server"],
+        "simulated workers": (points["engine"] == "simulated") & points["server"],
         "oversubscribed cores": points["oversubscribed"],
-        "old code": runs["old_code"].eq(True).fillna(False),
+        "old code": runs["old_code"],
+        "an optimum that is not certified": runs["uncertified"],
     }
-    if trial.claim.measured in WALL_CLOCK:
-        caveats["shared physical cores"] = runs["shared_core"].eq(True).fillna(False)
+    if hearing.claim.measured in WALL_CLOCK:
+        caveats["shared physical cores"] = runs["shared_core"]
         caveats["cores whose handoff time changed"] = pd.Series([spans_handoff(runs)])
+    marked = {name: rows.astype("boolean").fillna(False) for name, rows in caveats.items()}
     return " and ".join(
-        f"{'' if rows.all() else 'partly '}{name}" for name, rows in caveats.items() if rows.any()
+        f"{'' if rows.all() else 'partly '}{name}" for name, rows in marked.items() if rows.any()
     )
 
 
-def _judge(trial: Trial) -> tuple[Verdict, set[str]]:
+def _own_cases(hearing: Hearing) -> list[Tested]:
+    if hearing.results.shortfall and hearing.results.missing is None:
+        raise UntestableError("budget", f"the folder {hearing.results.shortfall}")
+    chosen, selected = subjects.claimed(hearing)
+    tested = tested_cases(hearing, chosen)
+    lone = subjects.left_out(selected, (point for each in tested for point in each.points))
+    cause = "under a fixed delay, every count of cores makes the same run"
+    return [
+        each._replace(case=_unconfirmed(each.case, "cores", cause))
+        if same_run(each.points)
+        else each
+        for each in tested + [untested(hearing, point) for point in lone]
+    ]
+
+
+def _judge(hearing: Hearing) -> tuple[Verdict, set[str]]:
     """The verdict, and the runs of which more seeds could decide it."""
-    claim = trial.claim
+    claim = hearing.claim
     try:
-        points = claimed_points(trial)
-        tested = tested_cases(trial, points)
+        tested = _own_cases(hearing)
     except UntestableError as missing:
-        runs = selection.select(trial.runs, claim.where | (claim.of or {}))
+        runs = selection.select(hearing.runs, claim.where | (claim.of or {}))
         cause, test = str(missing), requirement(claim, runs)
         verdict = Verdict(claim.claim, "not testable", math.nan, cause, test, cause)
-        return replace(verdict, grade=grade_of(trial, runs), reason=missing.reason), set()
+        grade = grade_of(hearing, series.records(runs[["base_dataset", "synthetic"]]))
+        return replace(verdict, grade=grade, reason=missing.reason), set()
 
     cases, controls, control_evidence = [each.case for each in tested], list[Tested](), ""
     if claim.control:
-        cases, controls, control_evidence = _controlled(trial, claim.control, cases)
+        cases, controls, control_evidence = _controlled(hearing, claim.control, cases)
     decision, deciding = overall(cases)
-    runs = trial.runs.loc[sorted({run_id for each in tested for run_id in each.run_ids})]
-    # A trend leaves out the points that lie on no line.
-    points = points[[samples[0].run_id in runs.index for samples in points["samples"]]]
-    basis, test = _basis(trial, points, runs), requirement(claim, points)
+    runs = hearing.runs.loc[sorted({run_id for each in tested for run_id in each.run_ids})]
+    points = hearing.runs.loc[list({p["run_id"]: 0 for each in tested for p in each.points})]
+    points = points.assign(dataset=points["base_dataset"]) if claim.confidence else points
+    basis, test = _basis(hearing, points, runs), requirement(claim, points)
     found = "; ".join(f"{case.subject}: {case.shown}" for case in cases)
     evidence = f"{test}. Measured{f' on {basis}' if basis else ''}: {found}{control_evidence}"
     verdict = Verdict(
@@ -99,7 +114,7 @@ def _judge(trial: Trial) -> tuple[Verdict, set[str]]:
         summary=summary(cases),
         cases=tuple(cases),
         basis=basis,
-        data=wording.data_used(points),
+        data=wording.data_used(points[points["n"].notna()]),
         cores=wording.cores_used(points),
         grade=weakest([case.grade for case in cases]),
         reason=deciding.reason,
@@ -113,14 +128,14 @@ def _judge(trial: Trial) -> tuple[Verdict, set[str]]:
 def _judged(results: Results, claims: list[ClaimSpec]) -> Iterator[tuple[Verdict, set[str]]]:
     if not claims:
         return
-    runs = selection.measured_runs(results)
+    runs = selection.planned_runs(results.runs, results.missing)
     runs = runs.set_axis(runs["run_id"].to_numpy())
     for claim in claims:
         try:
-            verdict, undecided = _judge(Trial(results, runs, claim))
+            verdict, undecided = _judge(Hearing(results, runs, claim))
         except InputError as error:
             raise InputError(f"claim {claim.claim!r}: {error}") from None
-        yield replace(verdict, source=claim.source, note=claim.note), undecided
+        yield replace(verdict, source=claim.source, note=claim.note, id=claim.id), undecided
 
 
 def _claims(results: Results) -> list[ClaimSpec]:
@@ -133,6 +148,6 @@ def judge(results: Results) -> list[Verdict]:
 
 
 def undecided_runs(results: Results) -> set[str]:
-    """The ids of the runs whose configurations need more seeds before a claim can be decided."""
+    """The ids of the runs whose series need more seeds before a claim can be decided."""
     claims = [claim for claim in _claims(results) if claim.confidence]
     return {run_id for _, undecided in _judged(results, claims) for run_id in undecided}

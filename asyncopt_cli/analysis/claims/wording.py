@@ -1,14 +1,18 @@
 """A claim's test, its cases and their figures, in words."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
 from asyncopt_cli.analysis import measures, selection, wording
 from asyncopt_cli.analysis.selection import select
+from asyncopt_cli.analysis.series import varies_with
+from asyncopt_cli.analysis.speedup import with_speedup
 from asyncopt_cli.analysis.wording import number
 from asyncopt_cli.spec.claims import ClaimSpec
-from asyncopt_cli.spec.terms import WALL_CLOCK, Measure, Selection, listed
+from asyncopt_cli.spec.terms import SPEEDUPS, WALL_CLOCK, Measure, Selection, listed
 from asyncopt_cli.store.verdicts import Reason
 
 
@@ -22,7 +26,7 @@ def _words(where: Selection) -> str:
 
 def requirement(claim: ClaimSpec, runs: pd.DataFrame) -> str:
     with_target = measures.with_target(runs, claim.target)
-    what = wording.measure_name(claim.measured, with_target, claim.epoch)
+    what = wording.measure_name(claim.measured, with_target, claim)
     if claim.of is not None and claim.to is not None:
         what += f", {_words(claim.of)} over {_words(claim.to)}"
     low, high = claim.bounds
@@ -41,16 +45,20 @@ def requirement(claim: ClaimSpec, runs: pd.DataFrame) -> str:
 def why_missing(everything: pd.DataFrame, where: Selection, measure: Measure) -> tuple[Reason, str]:
     found = select(everything, {key: value for key, value in where.items() if key != "engine"})
     timed = measure in WALL_CLOCK
+    if len(found) and measure in SPEEDUPS and with_speedup(found).empty and not timed:
+        return "cores", "runs with a fixed delay or too few real cores have no speedup"
     if len(found) and not timed and "engine" not in where:
         return "budget", f"the runs that it selects have no {wording.axis(measure)}"
     untimed = found.drop(selection.on_the_clock(found).index)
     counts = [count for count in listed(where.get("cores")) if isinstance(count, int)]
-    cores, present = min([*untimed["cores"], *counts], default=0), everything["machine_cores"].max()
+    cores = max(counts or untimed["cores"], default=0)
+    present = int(everything["machine_cores"].max()) if len(everything) else 0
     if cores > present and (timed or len(untimed)):
         return "cores", f"needs {cores} real cores, and the machine has {present}"
     if len(untimed):
         return "cores", f"needs a run on {wording.counted(cores, 'real core')}"
-    return "budget", f"no finished run has {_words(where) or 'been stored'}"
+    cause = selection.misspelt(everything, where) if len(everything) else ""
+    return "budget", cause or f"no finished run has {_words(where) or 'been stored'}"
 
 
 def interval(low: float, high: float, confidence: float, count: int, unit: str) -> str:
@@ -69,16 +77,28 @@ def bounded(least: float, most: float, floor: float = 0) -> tuple[float, str]:
     return (least, f"over {number(least)}") if least > floor else (math.nan, "unknown")
 
 
-def case_name(run: pd.Series, points: pd.DataFrame, over: str = "") -> str:
-    """Names a case by its dataset and method, and whatever else tells it from the others."""
-    parts = [wording.method_name(run) + run["versus"]]
-    same = points[(points["dataset"] == run["dataset"]) & (points["label"] == run["label"])]
-    if same["problem"].nunique() > 1 and not selection.varies_with("problem", over):
-        parts.append(wording.problem_name(run))
-    if over != "cores" and (run["cores"] > 1 or same["cores"].nunique() > 1):
-        parts.append(wording.cores_name(run))
-    same = same[(same["cores"] == run["cores"]) & (same["problem"] == run["problem"])]
-    if same["step_text"].nunique() > 1 and not selection.varies_with("step_text", over):
-        parts.append(wording.step_name(run))
-    across = selection.varies_with("dataset", over)
-    return ("" if across else f"{wording.dataset_name(run)}: ") + ", ".join(parts)
+def _named(run: Any, kin: Sequence[Any], over: str) -> str:
+    """A method, and whatever else tells this point from the others on its dataset."""
+    parts = [wording.method_name(run)]
+    same = [p for p in kin if (p["dataset"], p["label"]) == (run["dataset"], run["label"])]
+    for column, key, words in (
+        ("problem", "problem", wording.problem_name),
+        ("cores", "cores", wording.cores_name),
+        ("step_text", "step_size", wording.step_name),
+    ):
+        differs = any(p[column] != run[column] for p in same) and not pd.isna(run[column])
+        if (differs or (key == "cores" and run["cores"] > 1)) and not varies_with(key, over):
+            parts.append(words(run))
+        same = [p for p in same if p[column] == run[column] or varies_with(key, over)]
+    return ", ".join(parts)
+
+
+def case_name(subject: Any, subjects: Sequence[Any], over: str = "") -> str:
+    """Names a subject by its dataset and its point, and by its other side if it has several."""
+    run, other = subject
+    name = _named(run, [each.point for each in subjects], over)
+    others = [each.other for each in subjects if each.point is run]
+    if len(others) > 1:
+        elsewhere = f" on {other['dataset']}" if other["dataset"] != run["dataset"] else ""
+        name += f" over {_named(other, others, over)}{elsewhere}"
+    return name if varies_with("dataset", over) else f"{wording.dataset_name(run)}: {name}"

@@ -5,15 +5,15 @@ import itertools
 import logging
 import math
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
-from asyncopt_cli.analysis.names import told_apart
 from asyncopt_cli.engines.settings import Engine, Settings, Simulation
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.execution.plan.cells import Cell, Instance, TargetLevel
-from asyncopt_cli.execution.plan.entries import Entry
+from asyncopt_cli.execution.plan.entries import Entry, entries_of
 from asyncopt_cli.execution.plan.host import Host, this_host
 from asyncopt_cli.execution.plan.instances import instances, names_of, probe_penalty
+from asyncopt_cli.execution.plan.labels import labelled
 from asyncopt_cli.methods.registry import available
 from asyncopt_cli.spec.axes import oversized
 from asyncopt_cli.spec.dataset import DatasetSpec
@@ -22,6 +22,7 @@ from asyncopt_cli.spec.model import Shared, StopSpec
 from asyncopt_cli.spec.terms import Target
 from asyncopt_cli.spelling import hint
 
+Protocol: TypeAlias = Literal["run", "sweep"]
 Axes: TypeAlias = dict[str, list[Any]]  # lists whose product is a set of points
 
 log = logging.getLogger("asyncopt")
@@ -91,10 +92,15 @@ def _check(entry: Entry, instance: Instance, settings: Settings, theory: bool) -
     method, penalty = entry.method, probe_penalty(instance.problem).kind
     try:
         asked = dataclasses.replace(settings, step_size="theory") if theory else settings
-        method.check(asked, instance.problem.loss, penalty)
+        if instance.objective:
+            method.check_model(asked, instance.terms[0])
+        else:
+            method.check(asked, instance.problem.loss, penalty)
     except InputError as error:
         key, fix = error.key or "name", ""
-        if penalty not in method.penalties:
+        if instance.objective and not method.any_model:
+            fix = f". Use {', '.join(name for name, cls in available().items() if cls.any_model)}"
+        elif penalty not in method.penalties:
             able = [name for name, cls in available().items() if penalty in cls.penalties]
             fix = f". For {penalty}, use {', '.join(able)}"
         elif key in Shared.model_fields.keys() - entry.own.model_fields_set:
@@ -119,49 +125,50 @@ def _aims(entry: Entry) -> Axes:
 
 
 def _cells(
-    entry: Entry, engines: list[Axes], dataset: DatasetSpec, instance: Instance
-) -> Iterator[tuple[Cell, dict[str, Any]]]:
-    """Each cell, with the keys that its label must name where its namesakes' differ."""
+    entry: Entry, engines: list[Axes], dataset: DatasetSpec | None, instance: Instance, sweep: bool
+) -> Iterator[Cell]:
     method = entry.method
     label = entry.own.label or method.label or method.name
-    defaults = {name: option.default for name, option in method.options.items()}
     written = {
         step: i in (0, s.count - 1) for s in entry.steps(dataset) for i, step in enumerate(s)
     }
     points = [Settings(**keys) for axes in engines for keys in _product(axes)]
     for settings in points:
         _check(entry, instance, settings, "theory" in written)
-    for options, aim, settings, step in itertools.product(
-        _product(entry.options), _product(_aims(entry)), points, written
-    ):
-        level = _level(aim["target"] or aim["stop"])
-        cell = Cell(
-            *(instance, method, label, settings, step, aim["tau"], options, aim["stop"], level),
-            *(entry.search, entry.location, label),
-            step_written=written[step],
-        )
-        keys = defaults | options | {"tau": cell.tau}
-        keys |= ({} if cell.timed else vars(settings.simulation)) | vars(settings.cluster)
-        keys |= vars(cell.stop) if len(entry.stops) > 1 else {}
-        keys |= {"target": level.value} if level and len(entry.targets) > 1 else {}
-        yield cell, keys
+    tuned = entry.tuned(list(written)) if sweep else ()
+    for options, aim in itertools.product(_product(entry.options), _product(_aims(entry))):
+        for settings in points:
+            search = entry.search_for(instance, settings, aim["stop"])
+            marks = entry.marks(settings) | ({"tuned": tuned} if tuned else {})
+            marks |= {"search.by": search.by} if tuned and search.by else {}
+            for step in written:
+                yield Cell(
+                    instance=instance,
+                    method=method,
+                    label=label,
+                    base_label=label,
+                    settings=settings,
+                    step=step,
+                    tau=aim["tau"],
+                    options=options,
+                    stop=aim["stop"],
+                    target=_level(aim["target"] or aim["stop"]),
+                    search=search,
+                    location=entry.location,
+                    marks=marks,
+                    step_written=written[step],
+                )
 
 
-def _labelled(described: list[tuple[Cell, dict[str, Any]]]) -> list[Cell]:
-    """The cells of one instance, with labels that differ wherever their methods' set-ups do."""
-    cells, keys = zip(*described, strict=True)
-    labels = told_apart([cell.label for cell in cells], keys)
-    return [dataclasses.replace(cell, label=labels[i], position=i) for i, cell in enumerate(cells)]
-
-
-def expand(experiment: Experiment, host: Host | None = None) -> list[list[Cell]]:
+def expand(
+    experiment: Experiment, host: Host | None = None, protocol: Protocol = "run"
+) -> list[list[Cell]]:
     """The cells, a list for each instance. `engine: auto` goes by `host`, or this machine."""
     spec, host = experiment.spec, host or this_host()
-    entries = [Entry(experiment, i) for i in range(len(spec.algorithm))]
-    pairs = list(instances(experiment))
+    entries, pairs = entries_of(experiment), list(instances(experiment))
     names = [names_of(*pair) for pair in pairs]
     known, size = sorted(set().union(*names)), 0
-    grid: list[list[tuple[Cell, dict[str, Any]]]] = [[] for _ in pairs]
+    grid: list[list[Cell]] = [[] for _ in pairs]
     for entry in entries:
         wanted = {name.lower() for name in entry.own.datasets or known}
         for name in wanted.difference(known):
@@ -173,5 +180,5 @@ def expand(experiment: Experiment, host: Host | None = None) -> list[list[Cell]]
                 size += points * sum(steps.count for steps in entry.steps(dataset))
                 if cause := oversized(size):
                     raise experiment.document.error((), cause)
-                cells += _cells(entry, engines, dataset, instance)
-    return [_labelled(cells) for cells in grid if cells]
+                cells += _cells(entry, engines, dataset, instance, protocol == "sweep")
+    return [labelled(cells) for cells in grid if cells]

@@ -3,11 +3,12 @@
 import functools
 import hashlib
 import importlib.metadata
+import os
 import platform
 from typing import NamedTuple
 
 from asyncopt_cli import __version__
-from asyncopt_cli.engines.cluster import launcher
+from asyncopt_cli.engines.cluster.mpi import launcher
 from asyncopt_cli.engines.settings import Engine
 from asyncopt_cli.methods.base.method import Method
 from asyncopt_cli.system import machine
@@ -45,7 +46,10 @@ def _environment() -> str:
         features = binding.get_host_cpu_features().flatten()
     except RuntimeError:
         features = ""
-    target = f"{binding.get_host_cpu_name()}-{hashlib.sha256(features.encode()).hexdigest()[:8]}"
+    # numba compiles for the CPU that these variables name, in place of the real one.
+    name = os.environ.get("NUMBA_CPU_NAME") or binding.get_host_cpu_name()
+    features = os.environ.get("NUMBA_CPU_FEATURES", features)
+    target = f"{name}-{hashlib.sha256(features.encode()).hexdigest()[:8]}"
     packages = (f"{p} {importlib.metadata.version(p)}" for p in ("numpy", "scipy", "llvmlite"))
     system = " ".join(filter(None, (platform.system(), platform.machine(), *platform.libc_ver())))
     return ", ".join([f"python {platform.python_version()}", *packages, system, target])

@@ -1,6 +1,7 @@
 """The datasets and problems of a spec, found without reading any data."""
 
 import dataclasses
+import itertools
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -8,13 +9,14 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
-from asyncopt_cli.analysis.names import told_apart
 from asyncopt_cli.arithmetic import possible_values
 from asyncopt_cli.data.labels import in_order
 from asyncopt_cli.data.names import canonical_name, known_names
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.execution.plan.cells import Instance
+from asyncopt_cli.execution.plan.labels import told_apart
+from asyncopt_cli.objectives.lookup import name_of, objective_named
 from asyncopt_cli.problem.spec import Penalty
 from asyncopt_cli.spec.axes import oversized
 from asyncopt_cli.spec.dataset import DatasetSpec
@@ -88,10 +90,11 @@ def source_name(source: Source) -> str:
     return source.name or "+".join(path.name for path in source.path)
 
 
-def names_of(dataset: DatasetSpec, instance: Instance) -> set[str]:
+def names_of(dataset: DatasetSpec | None, instance: Instance) -> set[str]:
     """What an algorithm's `datasets` may call an instance, in lower case."""
-    names = (dataset.name, dataset.label, instance.label, source_name(instance.source))
-    return {name.lower() for name in (*names, instance.base_label) if name}
+    names = [instance.label, instance.base_label, instance.source and source_name(instance.source)]
+    names += [dataset.name, dataset.label] if dataset else []
+    return {name.lower() for name in names if name}
 
 
 def _as_written(dataset: DatasetSpec, source: Source) -> dict[str, Any]:
@@ -109,11 +112,50 @@ def _labels(datasets: list[DatasetSpec], sources: list[Source]) -> list[str]:
     )
 
 
-def instances(experiment: Experiment) -> Iterator[tuple[DatasetSpec, Instance]]:
-    """Every problem on every dataset, each with the entry that names its dataset."""
+def _posed(experiment: Experiment, dataset: DatasetSpec | None) -> Iterator[Instance]:
+    """The problems on one dataset, as instances that have no data yet."""
+    spec, document = experiment.spec, experiment.document
+    overrides = dataset.problem if dataset else None
+    lists = (spec.problem, *(each.problem or () for each in spec.dataset))
+    models = {problem.model for problems in lists for problem in problems}
+    found = {}
+    for base, override in itertools.product(spec.problem, overrides or [ProblemSpec()]):
+        at = (
+            ("dataset", dataset.item, "problem")
+            if dataset and overrides
+            else ("problem", base.item)
+        )
+        try:
+            problem = overlaid(base, override).settled(models)
+            probe_penalty(problem)
+            named = document.objects.classes.get(problem.model, problem.model)
+            instance = Instance(
+                "", "", None, problem, objective_named(named, experiment.folder), at
+            )
+        except InputError as error:
+            raise document.error((*at, error.key or "model"), error) from None
+        found[repr(instance.terms), instance.objective] = instance
+    texts = [
+        ", ".join([kind, *(f"{key}={value[:40]}" for key, value in terms.items())])
+        for kind, terms in (instance.terms for instance in found.values())
+    ]
+    for number, (instance, text) in enumerate(zip(found.values(), texts, strict=True), 1):
+        unique = text if texts.count(text) == 1 else f"{text} (problem {number})"
+        yield dataclasses.replace(instance, problem_text=unique)
+
+
+def instances(experiment: Experiment) -> Iterator[tuple[DatasetSpec | None, Instance]]:
+    """Every problem on every dataset, each with the item that names its dataset."""
     spec, document = experiment.spec, experiment.document
     if cause := oversized(len(spec.problem) * sum(len(d.problem or [0]) for d in spec.dataset)):
         raise document.error((), cause)
+    for instance in _posed(experiment, None):
+        if instance.objective and not instance.problem.needs_data:
+            if not spec.dataset or instance.problem.model == "quadratic":
+                name = name_of(instance.objective)
+                yield None, dataclasses.replace(instance, label=name, base_label=name)
+        elif not spec.dataset:
+            raise document.error((), "dataset is missing")
     sources = []
     for dataset in spec.dataset:
         try:
@@ -122,17 +164,23 @@ def instances(experiment: Experiment) -> Iterator[tuple[DatasetSpec, Instance]]:
             raise document.error(("dataset", dataset.item, error.key or ""), error) from None
     labels = _labels(spec.dataset, sources)
     bases = _labels(spec.dataset, [dataclasses.replace(source, seed=0) for source in sources])
-    for i, dataset in enumerate(spec.dataset):
-        location = ("dataset", dataset.item)
-        for base in spec.problem:
-            for override in dataset.problem or [ProblemSpec()]:
-                problem = overlaid(base, override)
-                try:
-                    probe_penalty(problem)
-                except InputError as error:
-                    own = (*location, "problem") if dataset.problem else ("problem", base.item)
-                    raise document.error(own, error) from None
-                yield dataset, Instance(labels[i], sources[i], problem, location, bases[i])
+    seen: dict[tuple[str, str], list[object]] = {}
+    for dataset, source, label, base in zip(spec.dataset, sources, labels, bases, strict=True):
+        at = ("dataset", dataset.item)
+        named: dict[str, Any] = {"label": label, "base_label": base, "location": at}
+        for instance in _posed(experiment, dataset):
+            if instance.problem.model == "quadratic":
+                if all(problem.model == "quadratic" for problem in dataset.problem or spec.problem):
+                    raise document.error(at, "model: quadratic takes no dataset")
+                continue
+            steps = seen.setdefault((label, instance.problem_text), [])
+            if dataset.step_size not in steps:  # else the item merely repeats an earlier one
+                text = instance.problem_text + f" (item {dataset.item + 1})" * bool(steps)
+                steps.append(dataset.step_size)
+                yield (
+                    dataset,
+                    dataclasses.replace(instance, source=source, problem_text=text, **named),
+                )
 
 
 def penalty_of(problem: ProblemSpec, l1: float, group_lasso: float) -> Penalty:

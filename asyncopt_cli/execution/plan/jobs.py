@@ -1,23 +1,35 @@
 """A cell with its numbers settled, and the id that its run is stored under."""
 
 import dataclasses
-import functools
+import math
+import time
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from asyncopt_cli.arithmetic import Constants, Quantity, evaluate
-from asyncopt_cli.engines.outcome import Outcome
+from asyncopt_cli.engines.outcome import Checkpoint
 from asyncopt_cli.engines.settings import Settings, Stop
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.execution.plan.cells import Cell, changed_fields, digest
 from asyncopt_cli.execution.plan.host import Host
-from asyncopt_cli.execution.run import loop, stopping
-from asyncopt_cli.lowlevel.code_hash import files_hash, modules_hash
-from asyncopt_cli.lowlevel.sources import module_file
-from asyncopt_cli.methods.base.method import Method
-from asyncopt_cli.methods.registry import kernel_hash
+from asyncopt_cli.execution.plan.run_code import run_code_hash
+from asyncopt_cli.objectives.posed import AnyProblem
 from asyncopt_cli.problem.problem import Problem
+from asyncopt_cli.spec.terms import ERRORS, MEASURES
+from asyncopt_cli.spelling import hint
 from asyncopt_cli.store.results import RunColumns
+from asyncopt_cli.store.tables import SCHEMAS
+
+_COUNTED = {"steps", "sent", "transfers"}  # by an engine, whatever the problem
+_COLUMNS = set(SCHEMAS["runs"].names) - set(SCHEMAS["traces"].names)
+
+
+class Patience(NamedTuple):
+    """A cost after which no more of a run is needed."""
+
+    cost: str  # epochs, iterations or seconds
+    limit: float
 
 
 class RunRequest(NamedTuple):
@@ -25,12 +37,26 @@ class RunRequest(NamedTuple):
 
     settings: Settings
     stop: Stop
-    patience: float | None  # the epochs after which a search drops the run
-    keep_solution: bool
+    patience: tuple[Patience, ...] = ()  # it is dropped once all of these are spent
+    keep_solution: bool = False
+    gradient_norm: bool = False  # measure it on a linear model, where it costs a pass
+    target: float | None = None
+    deadline: float = math.inf  # by `time.time`
 
     @property
     def timed(self) -> bool:
         return self.settings.engine != "simulated"
+
+    def has_enough(self, now: Checkpoint) -> bool:
+        """Whether to drop the run here. Past the deadline it is broken off, as by Ctrl-C."""
+        if time.time() >= self.deadline:
+            raise KeyboardInterrupt
+        spent = {"epochs": now.epoch, "iterations": now.iteration, "seconds": now.seconds}
+        return self.spent_by(spent)
+
+    def spent_by(self, costs: Mapping[str, Any]) -> bool:
+        spent = [(costs[cost] or 0) >= limit for cost, limit in self.patience]
+        return bool(spent) and all(spent)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,20 +65,12 @@ class Job:
 
     cell: Cell
     request: RunRequest
-    target: float | None
     kernel_hash: str
     run_id: str
 
     def answered_by(self, row: RunColumns) -> bool:
-        """A run that a search cut short serves only a trial that would be cut as early."""
-        patience = self.request.patience
-        return not row["dropped"] or (patience is not None and row["epochs"] >= patience)
-
-    def was_dropped(self, outcome: Outcome) -> bool:
-        patience, budget = self.request.patience, self.request.stop.epochs
-        if patience is None or outcome.status != "budget":
-            return False
-        return outcome.trace[-1].epoch >= patience and (budget is None or patience < budget)
+        """A run that was dropped serves only a job that would be dropped as early."""
+        return not row["dropped"] or self.request.spent_by(row)
 
 
 def _above_zero(key: str, quantity: Quantity | None, known: Constants) -> float | None:
@@ -63,8 +81,14 @@ def _above_zero(key: str, quantity: Quantity | None, known: Constants) -> float 
     return value
 
 
-def resolved_settings(cell: Cell, problem: Problem) -> Settings:
-    known, options = problem.constants, dict(cell.options)
+def constants_for(cell: Cell, problem: AnyProblem) -> Constants:
+    """What a step's formula may use. L follows the way in which the rows are drawn."""
+    linear = isinstance(problem, Problem)
+    return (problem.sampled_by(cell.settings.sampling) if linear else problem).constants  # type: ignore[union-attr]
+
+
+def resolved_settings(cell: Cell, problem: AnyProblem) -> Settings:
+    known, options = constants_for(cell, problem), dict(cell.options)
     for name, value in options.items():
         if isinstance(value, str) and cell.method.options[name].kind is not str:
             options[name] = evaluate(value, known)
@@ -78,42 +102,57 @@ def resolved_settings(cell: Cell, problem: Problem) -> Settings:
     return cell.method.resolve(problem, settings)
 
 
-@functools.cache
-def _loop_hash() -> str:
-    files = filter(None, [module_file(loop.__name__)])  # what it imports only takes measurements
-    return files_hash(files) + modules_hash(stopping.__name__)
+def _require_measures(cell: Cell, measured: Collection[str]) -> None:
+    """Refuse to stop at, aim at or tune by something that the problem does not measure."""
+    asked = {
+        name for name in ERRORS if name in cell.stop.model_fields_set and getattr(cell.stop, name)
+    }
+    for name in asked | {cell.search.by}:
+        if name and name not in {*measured, *_COUNTED}:
+            has = f"it has {', '.join(sorted(measured))}"
+            raise InputError(f"this problem has no measure {name}; {hint(name, measured, has)}")
+    for name in set(measured) & {*_COLUMNS, *MEASURES} - set(SCHEMAS["traces"].names):
+        raise InputError(f"the objective's measure {name} has the name of a column; rename it")
 
 
-def code_hash(method: type[Method]) -> str:
-    """Hashes the code that decides a run's numbers: the method, the loop and the stopping rule."""
-    return digest([kernel_hash(method), _loop_hash()])[:16]
+def request_for(
+    cell: Cell, problem: AnyProblem, measured: Collection[str], wanted: Collection[str]
+) -> RunRequest:
+    """Turn the cell's formulas into numbers. The problem has the measures `measured`."""
+    _require_measures(cell, measured)
+    known, limits = problem.constants, cell.limits
+    count = limits.pop("checkpoints")
+    limits = {key: _above_zero(f"stop.{key}", value, known) for key, value in limits.items()}
+    aimed = cell.target if cell.target and cell.target.metric in measured else None
+    return RunRequest(
+        resolved_settings(cell, problem),
+        Stop(**limits, checkpoints=count),
+        gradient_norm=cell.instance.problem.linear and "squared_gradient_norm" in wanted,
+        target=_above_zero("target", aimed and aimed.value, known),
+    )
 
 
-def settle(
-    cell: Cell,
-    problem: Problem,
-    host: Host,
-    code: str,
-    patience: float | None = None,
-    keep_solution: bool = False,
-) -> Job:
-    """Turn the cell's formulas into numbers, and hash all that decides the result into its id.
+def code_of(cell: Cell) -> str:
+    """Hashes the code that decides the cell's numbers."""
+    instance = cell.instance
+    loss = None if instance.objective else instance.problem.loss
+    return run_code_hash(cell.method, cell.settings.engine, loss)
 
-    A key at its default stays out of the id, so that a release can add keys.
+
+def job_for(cell: Cell, request: RunRequest, problem: AnyProblem, host: Host, code: str) -> Job:
+    """The id hashes the configuration as numbers, with the data's content and the code.
+
+    A key at its default stays out of it, so that a release can add keys.
     """
-    known, settings = problem.constants, resolved_settings(cell, problem)
-    limits = {key: _above_zero(f"stop.{key}", v, known) for key, v in vars(cell.stop).items()}
-    stop = Stop(**limits | {"simulated_time" if cell.timed else "seconds": None})  # type: ignore[arg-type]
-    target = _above_zero("target", cell.target and cell.target.value, known)
-    defaults = {name: option.default for name, option in cell.method.options.items()}
-    options = {name: value for name, value in settings.options.items() if value != defaults[name]}
+    settings, defaults = request.settings, cell.method.options
+    options = {k: value for k, value in settings.options.items() if value != defaults[k].default}
     identity = {
         "problem": problem.fingerprint,
         "method": [cell.method.name, code],
         "settings": changed_fields(dataclasses.replace(settings, options=options)),
-        "stop": changed_fields(stop),
-        "target": [cell.target and cell.target.metric, target],
+        "stop": changed_fields(request.stop),
+        "target": [cell.target and cell.target.metric, request.target],
         "machine": [host.cpu, host.machine_id, host.machine_cores] if cell.timed else None,
     }
-    request = RunRequest(settings, stop, patience, keep_solution)
-    return Job(cell, request, target, code, digest(identity))
+    measured = {"measures": ["squared_gradient_norm"]} if request.gradient_norm else {}
+    return Job(cell, request, code, digest(identity | measured))

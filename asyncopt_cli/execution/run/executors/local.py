@@ -45,7 +45,7 @@ def perform(
     def hopeless(checkpoint: Checkpoint) -> bool:
         if watch:
             watch(checkpoint)
-        return request.patience is not None and checkpoint.epoch >= request.patience
+        return request.has_enough(checkpoint)
 
     with using_cores(exclusive=request.timed):
         outcome = loop.run(
@@ -55,7 +55,7 @@ def perform(
             request.stop,
             solved.optimum,
             hopeless,
-            getattr(request, "gradient_norm", False),
+            request.gradient_norm,
         )
     if not request.keep_solution:
         outcome.x = None
