@@ -237,6 +237,7 @@ def main() -> None:
     parser.add_argument("datasets", nargs="*", help=f"of {', '.join([*REAL, *GENERATED])}")
     parser.add_argument("--real", type=Path, default=Path(), help="the folder of the real files")
     parser.add_argument("--cores", type=int, nargs="+", help="default: from 2 to all")
+    parser.add_argument("--writes", nargs="+", choices=WRITES, default=WRITES)
     parser.add_argument("--repeats", type=int, default=3, help="0 only reads the file of --keep")
     parser.add_argument("--keep", type=Path, help="add the timings to this CSV, and use all in it")
     parser.add_argument("--time-only", action="store_true", help="leave the model for later")
@@ -252,9 +253,9 @@ def main() -> None:
         return
     counts = given.cores or range(2, usable_cores() + 1)
     rows = []
-    for name, *rest in itertools.product(names if given.repeats else [], METHODS, WRITES, counts):
-        case = Case(name, *rest)
-        found = timings(posed(name, given.real), case, given.repeats)
+    timed = names if given.repeats else []
+    for case in itertools.starmap(Case, itertools.product(timed, METHODS, given.writes, counts)):
+        found = timings(posed(case.dataset, given.real), case, given.repeats)
         rows += [[*map(str, case), *map(str, timing)] for timing in found]
     if given.keep:
         with given.keep.open("a+", newline="") as file:
