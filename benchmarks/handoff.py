@@ -29,7 +29,6 @@ from asyncopt_cli.data.load import load
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.engines import caches
 from asyncopt_cli.engines.settings import Settings, Simulation, Writes
-from asyncopt_cli.engines.timing import OVERHEAD
 from asyncopt_cli.lowlevel.handoff import handoff_ns
 from asyncopt_cli.lowlevel.team import Team
 from asyncopt_cli.methods.base.method import Method
@@ -63,6 +62,7 @@ ROUND = 3  # epochs in a round of KroMagnon, of which every stretch is a whole n
 ENTRIES = 4_000_000  # the fewest in a stretch
 SLOW = 100  # nanoseconds; a machine may flip between a handoff below this and one above
 STEADY = 1.5  # a turn is dropped if the handoffs before and after it differ by this factor
+SHIPPED = caches.COSTS
 
 
 class Case(NamedTuple):
@@ -75,7 +75,7 @@ class Case(NamedTuple):
 class Timing(NamedTuple):
     handoff_ns: float
     speedup: float
-    tick_ns: float  # of the one core
+    entry_ns: float  # what the one core takes for an entry
 
 
 class Point(NamedTuple):
@@ -122,7 +122,6 @@ def stretch(solver: Method) -> float:
 
 
 def timings(problem: Problem, case: Case, repeats: int) -> Iterator[Timing]:
-    ticks = OVERHEAD * problem.n + 2 * problem.nnz
     with started(problem, case._replace(cores=1)) as one, started(problem, case) as many:
         for solver in one, many:
             solver.advance(ROUND)  # the first round also pays for fresh pages of memory
@@ -130,46 +129,52 @@ def timings(problem: Problem, case: Case, repeats: int) -> Iterator[Timing]:
             alone, before = stretch(one), handoff_ns(many.team)
             together, after = stretch(many), handoff_ns(many.team)
             if before and after and max(before, after) < STEADY * min(before, after):
-                yield Timing((before + after) / 2, alone / together, 1e9 * alone / ticks)
+                yield Timing((before + after) / 2, alone / together, 1e9 * alone / problem.nnz)
+
+
+class Modelled(NamedTuple):
+    speedup: float
+    loads: float  # the lines that an update takes while it reads or folds ...
+    stalls: float  # ... and while it writes
 
 
 @functools.cache
-def modelled_time(problem: Problem, case: Case, handoff: float, costs: caches.Costs) -> float:
-    """For an epoch, once the first has filled the caches."""
+def simulated(problem: Problem, case: Case, handoff: float, costs: caches.Costs) -> Modelled:
+    """With the epochs in a unit of simulated time in place of the speedup."""
     caches.COSTS = costs
     with started(problem, case, handoff) as solver:
-        solver.advance(ROUND if case.method == "kromagnon" else 1)
+        solver.advance(ROUND if case.method == "kromagnon" else 1)  # fills the caches
         epoch, began = solver.epoch, solver.simulated_time or 0.0
         solver.advance(2 * epoch)
-        return ((solver.simulated_time or 0.0) - began) / (solver.epoch - epoch)
+        pace = (solver.epoch - epoch) / ((solver.simulated_time or 0.0) - began)
+        stalls = solver.details().get("stalls", 0.0)
+        return Modelled(pace, solver.engine_counts().get("transfers", 0.0) - stalls, stalls)
 
 
-def modelled(point: Point, folder: Path, costs: caches.Costs | None) -> float:
-    """The speedup. Without costs it is that of the plain simulated clock."""
+def modelled(point: Point, folder: Path, costs: caches.Costs | None) -> Modelled:
+    """Without costs, this is the plain simulated clock."""
     problem, handoff = posed(point.case.dataset, folder), point.real.handoff_ns if costs else 0
-    alone = modelled_time(problem, point.case._replace(cores=1), 0, SHIPPED)
-    return alone / modelled_time(problem, point.case, handoff, costs or SHIPPED)
-
-
-SHIPPED = caches.COSTS
+    alone = simulated(problem, point.case._replace(cores=1), 0, SHIPPED)
+    together = simulated(problem, point.case, handoff, costs or SHIPPED)
+    return together._replace(speedup=together.speedup / alone.speedup)
 
 
 def fitted(points: list[Point], folder: Path) -> caches.Costs:
-    """The costs with the least squared error in the logarithm of the time.
+    """The costs with the least squared error in the logarithm of the two-core speedup.
 
-    The modelled time is close to linear in the costs, so the fit works on its slopes.
+    On two cores the time lost is in proportion to the price of the lines taken, and their number
+    hardly depends on that price. So one simulation of each case serves the whole fit.
     """
+    speedup, loads, stalls = np.array([modelled(point, folder, SHIPPED) for point in points]).T
+    handoff, real, _ = np.array([point.real for point in points]).T
+    amounts = np.array([loads * handoff, stalls * handoff, stalls])
+    lost = (2 / speedup - 1) / (SHIPPED @ amounts)
 
-    def times(costs: caches.Costs) -> np.ndarray:
-        return np.array([point.real.speedup / modelled(point, folder, costs) for point in points])
+    def misses(costs: np.ndarray) -> np.ndarray:
+        return np.log(real * (1 + lost * (costs @ amounts)) / 2)
 
-    start, base = np.array(SHIPPED), times(SHIPPED)
-    halved = (SHIPPED._replace(**{name: cost / 2}) for name, cost in SHIPPED._asdict().items())
-    slopes = np.array([2 * (base - times(costs)) for costs in halved])
-    scales = optimize.least_squares(
-        lambda scale: np.log(base + (scale - 1) @ slopes), np.ones(len(start)), bounds=(0, np.inf)
-    ).x
-    return caches.Costs(*map(float, start * scales))
+    found = optimize.least_squares(misses, np.ones(3), bounds=(0, np.inf), x_scale="jac").x
+    return caches.Costs(*map(float, found))
 
 
 def errors(found: list[tuple[Point, float]]) -> str:
@@ -181,17 +186,19 @@ def errors(found: list[tuple[Point, float]]) -> str:
 
 
 def report(points: list[Point], folder: Path, fit: bool) -> None:
-    models = {"no model": [modelled(point, folder, None) for point in points]}
-    models["model"] = [modelled(point, folder, SHIPPED) for point in points]
+    models = {"no model": [modelled(point, folder, None).speedup for point in points]}
+    models["model"] = [modelled(point, folder, SHIPPED).speedup for point in points]
     if fit:
         basis = [point for point in points if point.case[2:] == ("atomic", 2)]
         print(f"\nFitted on two cores with atomic writes: {fitted(basis, folder)}")
-        print(f"A tick takes {statistics.median(p.real.tick_ns for p in basis):.2f} ns")
+        for method in METHODS:
+            alone = statistics.median(p.real.entry_ns for p in basis if p.case.method == method)
+            print(f"One core takes {alone:.1f} ns for an entry of {method}")
         others = {
             name: fitted([point for point in basis if point.case.dataset != name], folder)
             for name in {point.case.dataset for point in points}
         }
-        models["left out"] = [modelled(p, folder, others[p.case.dataset]) for p in points]
+        models["left out"] = [modelled(p, folder, others[p.case.dataset]).speedup for p in points]
     table([*Case._fields, "handoff_ns", "real speedup", *models])
     for point, *speedups in zip(points, *models.values(), strict=True):
         cells = (f"{speedup:.2f}" for speedup in (point.real.speedup, *speedups))

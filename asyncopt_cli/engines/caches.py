@@ -15,39 +15,60 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asyncopt_cli.arrays import Floats, Ints
+from asyncopt_cli.engines.memory import Memory
+from asyncopt_cli.engines.settings import Settings
+from asyncopt_cli.engines.timing import OVERHEAD
 from asyncopt_cli.lowlevel import atomics
 from asyncopt_cli.lowlevel.jit import compiled
 from asyncopt_cli.lowlevel.slots import Folds, Policy
+from asyncopt_cli.problem.rows import Rows
 
 LINE = 8  # doubles
-TICK_NS = 4.0  # a tick on one core with atomic writes: the median that the benchmark measures
+# What one core takes for an update, which sets the worth of a nanosecond in simulated time.
+ENTRY_NS = 4.0  # to read and write an entry of a row
+LOCKED_NS = 3.0  # more for each atomic write
 
 
 class Costs(NamedTuple):
-    """Fitted to two real cores by benchmarks/handoff.py."""
+    """Of taking a line from another core. benchmarks/handoff.py fits them to two real cores."""
 
-    overlapped: float = 0.2  # handoffs for a line that is loaded along with others
+    overlapped: float = 0.025  # handoffs for a line that is loaded along with others
     stalled: float = 0.35  # handoffs for a line that a write waits for ...
-    retry_ns: float = 40.0  # ... plus this for the core to drop its work and begin it again
+    restart_ns: float = 35.0  # ... plus this, whatever the handoff
 
 
 COSTS = Costs()
 
 _HOLDERS, _TAKER = 0, 1  # a line's words: a bit for each core, modulo 64; the last to take it
-_LOADS, _STALLS, _QUEUED, _TRANSFERS = range(4)  # the words of `Caches.meter`
+# The words of `Caches.meter`. The first five are of the event under way, and the rest of the run.
+_LOADS, _STALLS, _WRITES, _FOLDED, _QUEUED, _ALL_LOADS, _ALL_STALLS, _ALL_WRITES, _TICKS = range(9)
+
+
+class Prices(NamedTuple):
+    """In nanoseconds."""
+
+    load: float
+    stall: float
+    row: float  # an update on an average row, but for its atomic writes
+    usual_lock: float  # a write to shared memory, if that is atomic on one core too
+    extra_lock: float  # the same, if it is atomic only because there are many
 
 
 @compiled
 class Caches(NamedTuple):
-    """All times are in ticks."""
+    """Times are in ticks, and `meter[_TICKS]` of them make a nanosecond."""
 
     lines: Ints  # (lines, 2)
     free_at: Floats  # (lines,) when a line has served the writes that wait for it
-    meter: Floats  # (4,) the current event's loads, stalls and longest queue; all transfers so far
+    meter: Floats
     owed: Floats  # (cores,) the waiting that each has yet to serve
     shift: int  # a line holds two to this power slots
-    load: float
-    stall: float
+    prices: Prices
+    length: float  # of an update on an average row
+
+    def counts(self) -> tuple[float, float]:
+        """The lines taken so far: by overlapping loads, and by writes that stalled."""
+        return float(self.meter[_ALL_LOADS]), float(self.meter[_ALL_STALLS])
 
     def watch(self, memory: Policy, folds: Folds, now: float, writing: bool) -> "Tracked":
         """A worker's memory for one phase of an update."""
@@ -64,7 +85,7 @@ class Caches(NamedTuple):
             self.meter[_LOADS] += taken
         elif taken:
             start = max(now, self.free_at[at])
-            self.free_at[at] = start + self.stall
+            self.free_at[at] = start + self.prices.stall * self.meter[_TICKS]
             self.meter[_STALLS] += 1
             self.meter[_QUEUED] = max(self.meter[_QUEUED], start - now)
 
@@ -74,16 +95,25 @@ class Caches(NamedTuple):
         while tiers >> tier:
             first, last = folds.tier(tier)
             if (tiers >> tier) & 1 and first < last:
+                self.meter[_FOLDED] += last - first
                 for line in range(first >> self.shift, ((last - 1) >> self.shift) + 1):
                     self.touch(line, core, 0.0, writes, False)
             tier += 1
 
-    def charge(self, core: int) -> None:
-        """The core's event is over. Its queues ran side by side, so only the longest counts."""
-        meter = self.meter
-        self.owed[core] += meter[_LOADS] * self.load + meter[_STALLS] * self.stall + meter[_QUEUED]
-        meter[_TRANSFERS] += meter[_LOADS] + meter[_STALLS]
-        meter[_LOADS] = meter[_STALLS] = meter[_QUEUED] = 0.0
+    def charge(self, core: int, updates: int) -> None:
+        """The core's event is over, and this many updates have begun to write."""
+        meter, prices = self.meter, self.prices
+        meter[_ALL_LOADS] += meter[_LOADS]
+        meter[_ALL_STALLS] += meter[_STALLS]
+        meter[_ALL_WRITES] += meter[_WRITES]
+        alone = prices.row + prices.usual_lock * meter[_ALL_WRITES] / max(updates, 1)
+        meter[_TICKS] = self.length / alone
+        waiting = meter[_LOADS] * prices.load + meter[_STALLS] * prices.stall
+        working = meter[_WRITES] * prices.extra_lock + meter[_FOLDED] * (ENTRY_NS + LOCKED_NS)
+        # Its queues ran side by side, so only the longest counts.
+        self.owed[core] += (waiting + working) * meter[_TICKS] + meter[_QUEUED]
+        for word in range(_QUEUED + 1):
+            meter[word] = 0.0
 
     def wait(self, core: int) -> float:
         """All that the core owes, which it now serves."""
@@ -105,6 +135,8 @@ class Tracked(NamedTuple):
     def touch(self, j: int, writes: bool) -> None:
         if j >= self.hot:
             self.caches.touch(j >> self.caches.shift, self.worker, self.now, writes, self.writing)
+            if writes:
+                self.caches.meter[_WRITES] += 1
 
     def get(self, j: int, field: int) -> float:
         self.touch(j, False)
@@ -136,26 +168,30 @@ class NoCaches(NamedTuple):
     def fold(self, folds: Folds, tiers: int, core: int, writes: bool) -> None:
         pass
 
-    def charge(self, core: int) -> None:
+    def charge(self, core: int, updates: int) -> None:
         pass
 
     def wait(self, core: int) -> float:
         return 0.0
 
 
-def model_caches(handoff_ns: float | None, cores: int, table: Floats) -> Caches | NoCaches:
-    """Empty caches, for a table with a row for each slot."""
-    if handoff_ns is None:
+def model_caches(settings: Settings, memory: Memory, rows: Rows) -> Caches | NoCaches:
+    """Empty caches for this memory, if the settings ask for the model."""
+    handoff = settings.simulation.handoff_ns
+    if handoff is None:
         return NoCaches()
-    shift = (LINE // table.shape[1]).bit_length() - 1
-    count = (len(table) >> shift) + 1
+    slots, width = memory.table.shape
+    shift = (LINE // width).bit_length() - 1
+    count = (slots >> shift) + 1
     lines = np.zeros((count, 2), np.int64)
     lines[:, _TAKER] = -1
-    load = COSTS.overlapped * handoff_ns / TICK_NS
-    stall = (COSTS.stalled * handoff_ns + COSTS.retry_ns) / TICK_NS
-    return Caches(lines, np.zeros(count), np.zeros(4), np.zeros(cores), shift, load, stall)
-
-
-def transfers(caches: Caches) -> float:
-    """The lines that any core has taken from another so far."""
-    return float(caches.meter[_TRANSFERS])
+    entries = max(float(rows.indptr[-1]) / (len(rows.indptr) - 1), 1.0)
+    lock = LOCKED_NS if memory.atomic else 0.0
+    prices = Prices(
+        COSTS.overlapped * handoff,
+        COSTS.stalled * handoff + COSTS.restart_ns,
+        ENTRY_NS * entries,
+        *((lock, 0.0) if settings.writes == "atomic" else (0.0, lock)),
+    )
+    meter, owed = np.zeros(_TICKS + 1), np.zeros(settings.cores)
+    return Caches(lines, np.zeros(count), meter, owed, shift, prices, OVERHEAD + 2 * entries)

@@ -64,7 +64,7 @@ class Memory:
         self._merges, width = merges, len(merges)
         self._words = aligned_zeros(width * (slots + room))
         self.table: Floats = self._words[: width * slots].reshape(slots, width)
-        self.lossy = worker_count(settings) > 1 and not atomic
+        self.atomic, self.lossy = atomic, worker_count(settings) > 1 and not atomic
         # Simulated events never interrupt one another, so there a plain write is an atomic one.
         simulated = settings.engine == "simulated"
         self._locked = atomic and not simulated

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asyncopt_cli.arrays import Floats, Ints
-from asyncopt_cli.engines.caches import Caches, NoCaches, transfers
+from asyncopt_cli.engines.caches import Caches, NoCaches
 from asyncopt_cli.engines.overlap import Histogram, Overlap
 from asyncopt_cli.engines.phases import AHEAD, ENDLESS, QUEUE, Moment, Workload, fetch_ahead, write
 from asyncopt_cli.engines.timing import BARRIER, FIRST_PART, READ, SECOND_PART, START, Clock, Timing
@@ -81,7 +81,7 @@ def _simulate(
             times[core], heap[core] = cores.clock[0] + timing.typical * core / p, core
             cores.counts[core, _EVENT], cores.counts[core, _MADE] = START, 0
             caches.fold(work.folds, work.folds.begin(core), core, False)
-            caches.charge(core)
+            caches.charge(core, totals[_WRITES])
         for ticket in range(totals[_STARTED], totals[_STARTED] + AHEAD):
             queue[ticket % QUEUE] = work.order.pick(ticket)
         totals[_LABELS] = 0
@@ -93,7 +93,7 @@ def _simulate(
             if not until.barrier:
                 break
             caches.fold(work.folds, work.folds.end(core), core, True)
-            caches.charge(core)
+            caches.charge(core, totals[_WRITES])
             state[_EVENT], wait = BARRIER, caches.wait(core)
             _reschedule(times, heap, now + wait if wait else np.inf)
             continue
@@ -130,12 +130,12 @@ def _simulate(
             hidden = work.folds.hidden(core, totals[_LABELS], state[_MADE])
             tally.record(totals[_LABELS] - state[_LABELS_BEFORE] - 1 + hidden)
             caches.fold(work.folds, work.folds.after(core, state[_MADE]), core, True)
-            caches.charge(core)
+            caches.charge(core, totals[_WRITES])
             totals[_FINISHED] += 1
             state[_EVENT], cores.clock[0] = START, now
         else:
             state[_EVENT] = event + 1
-            caches.charge(core)
+            caches.charge(core, totals[_WRITES])
             now += caches.wait(core) if event == READ else 0.0
             _reschedule(times, heap, now + timing.wait(event + 1, state[_TICKET], values[_LENGTH]))
     return False
@@ -182,9 +182,17 @@ class Simulator:
         return int(self._totals[self._counted])
 
     def counts(self) -> dict[str, float]:
-        if isinstance(self._caches, NoCaches):
-            return {}
-        return {"transfers": transfers(self._caches) / self.finished if self.finished else math.nan}
+        """Under the model of caches, the lines that an update takes from other cores."""
+        caches = self._caches
+        return {"transfers": self._mean(sum(caches.counts()))} if isinstance(caches, Caches) else {}
+
+    def details(self) -> dict[str, float]:
+        """Of those, the ones that stall a write."""
+        caches = self._caches
+        return {"stalls": self._mean(caches.counts()[1])} if isinstance(caches, Caches) else {}
+
+    def _mean(self, total: float) -> float:
+        return total / max(self.finished, 1)
 
     def run(self, work: Workload, start: int, count: int, then: int | None) -> int:
         """Make up to `count` updates, from number `start` on. Returns how many were made.

@@ -41,8 +41,7 @@ class LockFree(Pausable):
         self.slots, self.loses_updates = self._memory.table, self._memory.lossy
         self._engine: Threads | Simulator
         if settings.engine == "simulated":
-            caches = model_caches(settings.simulation.handoff_ns, self.workers, self.slots)
-            self._engine = self._start_simulator(caches)
+            self._engine = self._start_simulator(model_caches(settings, self._memory, self._rows))
         else:
             self._engine = Threads(settings, team, self.overlap)
         self.fill()
@@ -95,7 +94,8 @@ class LockFree(Pausable):
         return True
 
     def details(self) -> dict[str, float]:
-        return self._memory.details()
+        simulated = self._simulator.details() if self._simulator else {}
+        return self._memory.details() | simulated
 
     @classmethod
     def _merges(cls) -> Merges:
