@@ -25,6 +25,8 @@ class Axis(StrEnum):
     EPOCHS = "epochs"
     ITERATIONS = "iterations"
     SIMULATED_TIME = "simulated_time"
+    STEPS = "steps"
+    SENT = "sent"
 
 
 class Format(StrEnum):

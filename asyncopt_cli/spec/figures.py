@@ -8,14 +8,15 @@ from pydantic import BeforeValidator, Field, ValidationError, field_validator, m
 
 from asyncopt_cli.spec.terms import (
     COSTS,
-    ERRORS,
-    HELD_OUT,
     OVERLAPS,
     SPEEDUPS,
+    TRACED,
     Measure,
     Reading,
     Selection,
+    Strict,
     Value,
+    is_traced,
 )
 
 Kind: TypeAlias = Literal[
@@ -36,18 +37,29 @@ Place: TypeAlias = Literal[
     "lower right",
     "none",
 ]
-End: TypeAlias = Annotated[float, Field(allow_inf_nan=False)] | None
+Finite: TypeAlias = Annotated[float, Field(allow_inf_nan=False)]
+End: TypeAlias = Finite | None
 
 WIDTHS = {"one-column": 3.25, "two-column": 6.75}  # inches, as ICML and AISTATS set a page
 _NARROWEST, _WIDEST = 1.5, 40
 
+PROGRESS = (*COSTS, "steps", "sent")  # what a convergence plot may run along
 _MEASURES: dict[Kind, tuple[Measure, ...]] = {
-    "convergence": ERRORS + HELD_OUT,
+    "convergence": TRACED,
     "speedup": SPEEDUPS,
     "overlap": OVERLAPS,
     "overlap-distribution": (),
-    "step-size": COSTS + ERRORS + HELD_OUT,
+    "step-size": COSTS + TRACED,
 }
+
+
+class Guide(Strict):
+    """A level or a point to compare the lines with, such as a speedup that a paper states."""
+
+    label: str
+    y: Finite | Selection = Field(description="A number, or the runs whose value it is.")
+    x: Finite | None = Field(default=None, description="Makes it a point, in place of a level.")
+    where: Selection = Field(default={}, description="Draw it in the panels with such runs.")
 
 
 class Plot(Reading):
@@ -63,8 +75,8 @@ class Plot(Reading):
     title: str | None = None
     xscale: Literal["linear", "log"] | None = None
     yscale: Literal["linear", "log"] | None = None
-    band: Literal["range", "std", "none"] = Field(
-        default="range", description="The spread over seeds."
+    band: Literal["range", "std", "quartiles", "interval", "none"] = Field(
+        default="range", description="The spread over seeds. quartiles also draws the median."
     )
     steps: Literal["all", "best"] = Field(default="all", description="Which step sizes to draw.")
     relative_to: Selection | None = Field(
@@ -89,6 +101,8 @@ class Plot(Reading):
     names: dict[str, str] = Field(
         default={}, description="New words for those in legends, panel titles and tables."
     )
+    colors: dict[str, str] = Field(default={}, description="A colour for a line or a method.")
+    guides: list[Guide] = Field(default=[])
     legend: Place = "below"
     note: str | None = Field(default=None, description="A sentence to open the footnote with.")
 
@@ -103,25 +117,31 @@ class Plot(Reading):
     def _consistent(self) -> Self:
         if self.kind is None or getattr(self, "parts", None):  # each part is checked in full
             return self
-        if self.kind == "convergence" and self.x not in (None, *COSTS):
-            raise ValueError(f"convergence takes x: {', '.join(COSTS)}, not {self.x}")
+        if self.kind == "convergence" and self.x not in (None, *PROGRESS):
+            raise ValueError(f"convergence takes x: {', '.join(PROGRESS)}, not {self.x}")
         if self.kind not in ("convergence", "cost", "table") and self.x is not None:
             raise ValueError(f"{self.kind} has a fixed x; kind: cost takes any column")
         if self.kind == "cost" and self.x is None:
             raise ValueError("cost needs x: the column to draw it against, such as cores")
         allowed = _MEASURES.get(self.kind)
-        if self.y is not None and allowed is not None and self.y not in allowed:
+        own = self.y and is_traced(self.y) and self.kind in ("convergence", "step-size")
+        if self.y is not None and allowed is not None and self.y not in allowed and not own:
             raise ValueError(f"{self.kind} takes y: {', '.join(allowed) or 'none'}, not {self.y}")
         if self.band == "std" and self.kind != "convergence":
             raise ValueError("band: std goes with kind: convergence")
+        if self.band == "interval" and (self.kind == "speedup" or self.y in SPEEDUPS):
+            raise ValueError("a speedup takes band: range, quartiles or none")
+        curves = self.kind in ("convergence", "overlap-distribution")
+        if (curves or self.relative_to) and any(isinstance(g.y, dict) for g in self.guides):
+            raise ValueError("a guide's y must be a number here, and not a selection of runs")
         if self.relative_to is not None and self.kind != "cost":
             raise ValueError("relative_to goes with kind: cost")
         return self
 
     @property
     def ranges(self) -> bool:
-        """Whether a table shows the seeds' range, which it does only when asked."""
-        return self.band == "range" and "band" in self.model_fields_set
+        """Whether a table shows the seeds' spread, which it does only when asked."""
+        return self.band != "none" and "band" in self.model_fields_set
 
 
 class FigureSpec(Plot):
@@ -176,7 +196,11 @@ class FigureSpec(Plot):
 
     def labels(self) -> list[str | None]:
         """The words in which `$...$` is a formula."""
-        return [each for p in self.plots() for each in (p.xlabel, p.ylabel, *p.names.values())]
+        return [
+            each
+            for p in self.plots()
+            for each in (p.xlabel, p.ylabel, *p.names.values(), *(g.label for g in p.guides))
+        ]
 
     @property
     def inches(self) -> float | None:
