@@ -1,19 +1,17 @@
 # asyncopt sweep configs/thousand-workers.yaml
-description: >
-  The SGD methods race on 1,000 simulated workers, of which worker i takes sqrt(i) times as long as
-  the first. Each method gets the step that ends closest to the optimum in the same simulated time.
+description: The SGD methods race on 1,000 simulated workers, each tuned for the same time.
 dataset: {name: gaussian, rows: 10000, features: 20}  # generated least squares
 problem: {loss: squared, l2: 0}
 algorithm:
   - minibatch-sgd
   - async-sgd
   - delay-adaptive-sgd
-  - {name: ringmaster, threshold: 250}
-  - {name: rennala, batch: 250}
+  - {name: ringmaster, threshold: [4, 16, 64, 250, 1000]}
+  - {name: rennala, batch: [4, 16, 64, 250, 1000]}
 cores: 1000
-cluster: {partition: shared, slowdown: sqrt(i)}
-search: {cores: each}
-seeds: [0, 1, 2]
-stop: {simulated_time: 2000, checkpoints_per_epoch: 10}
+cluster: {partition: shared, slowdown: sqrt(i)}  # worker i takes sqrt(i) times as long as the first
+stop: {simulated_time: 1000, checkpoints: 40}
+search: {by: suboptimality, options: [threshold, batch], seeds: [101, 102]}
+seeds: [0, 1, 2, 3, 4]  # none of them was tuned on
 figures:
   - {name: race, kind: convergence, x: simulated_time}
