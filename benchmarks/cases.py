@@ -1,5 +1,6 @@
 """The problems on which `solve` meets its peers, and the one objective that judges every answer."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from harness import LARGE, as_scipy
 
+from asyncopt_cli import solve
 from asyncopt_cli.data.load import load
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.problem.problem import Problem
@@ -20,6 +22,41 @@ class Case(NamedTuple):
     l2_times_n: float = 1.0
     l1: float = 0.0
     standardize: bool = False
+    arrays: Callable[[Path], tuple[Any, Any]] | None = None  # makes a dense X and y from the file
+    dtype: type = np.float64
+
+
+def mnist(path: Path) -> tuple[Any, Any]:
+    """Pixels from 0 to 1, and the digits 5 to 9 against the others."""
+    with np.load(path) as file:
+        return file["X"] / 255, np.where(file["y"] >= 5, 1.0, -1.0)
+
+
+def _planted(X: Any, rng: np.random.Generator, spread: float) -> Any:
+    """Labels from a logistic model whose margins have this standard deviation."""
+    margins = X @ rng.standard_normal(X.shape[1])
+    return np.sign(spread * (margins - margins.mean()) / margins.std() + rng.logistic(size=len(X)))
+
+
+def normal(_: Path) -> tuple[Any, Any]:
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((100_000, 300))
+    return X, _planted(X, rng, 2.0)
+
+
+def embeddings(_: Path) -> tuple[Any, Any]:
+    """Unit rows around a shared direction, with variances that fall as 1/k along rotated axes."""
+    rng, n, d = np.random.default_rng(0), 50_000, 768
+    axes = np.linalg.qr(rng.standard_normal((d, d)))[0] / np.sqrt(np.arange(1, d + 1))[:, None]
+    X = rng.standard_normal((n, d)) @ axes + rng.standard_normal(d) / 16
+    X /= np.linalg.norm(X, axis=1, keepdims=True)
+    return X, _planted(X, rng, 4.0)
+
+
+def small(_: Path) -> tuple[Any, Any]:
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((500, 10))
+    return X, X @ rng.standard_normal(10) + rng.standard_normal(500)
 
 
 RCV1, NEWS20 = "rcv1_subsets.binary.bz2", "news20_rebuilt.binary.gz"
@@ -42,13 +79,20 @@ REAL = {
     "covtype-scaled": Case("covtype.libsvm.binary.scale.bz2"),
     "covtype-standardised": Case(COVTYPE, standardize=True),
     "cpusmall-ridge": Case("cpusmall", "squared"),
+    "mnist": Case("mnist_train.npz", arrays=mnist),
+    "mnist-ridge-float32": Case("mnist_train.npz", "squared", arrays=mnist, dtype=np.float32),
 }
-CASES = REAL | {name: Case("") for name in LARGE}
+GENERATED = {
+    "normal": Case("", arrays=normal),
+    "embeddings-float32": Case("", arrays=embeddings, dtype=np.float32),
+    "small-ridge": Case("", "squared", arrays=small),
+}
+CASES = REAL | GENERATED | {name: Case("") for name in LARGE}
 
 
 @dataclass
 class Task:
-    X: Any  # CSR, or an array where no entry is zero
+    X: Any  # CSR, or an array
     y: Any
     loss: LossName
     l2: float
@@ -69,6 +113,11 @@ class Task:
 
 def posed(name: str, folder: Path) -> Task:
     case = CASES[name]
+    if case.arrays:
+        X, y = case.arrays(folder / case.file)
+        X, l2 = X.astype(case.dtype, copy=False), case.l2_times_n / len(X)
+        best = solve(X, y, case.loss, l2, case.l1, tol=1e-14)
+        return Task(X, y, case.loss, l2, case.l1, best.objective - best.gap, name)
     real = Source(path=(folder / case.file,), standardize=case.standardize)
     data = load(real if case.file else Source(name, rows=LARGE[name]))
     problem = Problem(data, case.loss, case.l2_times_n / data.n, Penalty(l1=case.l1))

@@ -48,7 +48,7 @@ def snap_ml(task: Task, jobs: int) -> Fit:
 def liblinear(task: Task, flags: str) -> Fit:
     from liblinear import liblinearutil
 
-    problem = liblinearutil.problem(task.y, sparse.csr_matrix(task.X))
+    problem = liblinearutil.problem(task.y, sparse.csr_matrix(_doubles(task.X)))
     logistic = task.loss == "logistic"
     cost = (1 if logistic else 0.5) / ((task.l1 or task.l2) * len(task.y))
 
@@ -61,10 +61,15 @@ def liblinear(task: Task, flags: str) -> Fit:
     return fit
 
 
-def scikit_learn(task: Task, solver: str, dense: bool = False) -> Fit:
+def _doubles(X: Any) -> Any:
+    return X.astype(np.float64, copy=False)
+
+
+def scikit_learn(task: Task, solver: str, dense: bool = False, single: bool = False) -> Fit:
     from sklearn import linear_model
 
     X, n, weight = _array(task.X) if dense else task.X, len(task.y), task.l1 + task.l2
+    X = X if single else _doubles(X)
     if task.loss == "logistic":
         model = linear_model.LogisticRegression(
             solver=solver, C=1 / (weight * n), l1_ratio=task.l1 / weight
@@ -87,7 +92,8 @@ def cyanure(task: Task, solver: str) -> Fit:
     logistic = functools.partial(estimators.Classifier, loss="logistic")
     kind = logistic if task.loss == "logistic" else estimators.Regression
     model = functools.partial(kind, solver=solver, duality_gap_interval=5, **weights, **fixed)
-    return lambda tol: model(tol=tol).fit(task.X, task.y).coef_
+    X = _doubles(task.X)
+    return lambda tol: model(tol=tol).fit(X, task.y).coef_
 
 
 def skglm(task: Task, newton: bool) -> Fit:
@@ -149,7 +155,13 @@ def peers(task: Task) -> dict[str, Contender]:
     }
     if sparse.issparse(task.X) and task.X.nnz > HUGE:
         return duals
-    iterative = ("newton-cg", "lbfgs", "sag") if logistic else ("sparse_cg", "lsqr")
+    iterative = ("lbfgs", "newton-cg", "sag") if logistic else ("sparse_cg", "lsqr")
+    if not sparse.issparse(task.X):
+        found |= {
+            f"scikit-learn: {name}": with_(scikit_learn, solver=name) for name in iterative[:2]
+        }
+    if task.X.dtype == np.float32:  # the others are given doubles
+        found |= {f"{name}, float32": with_(peer, single=True) for name, peer in found.items()}
     return (
         found
         | duals

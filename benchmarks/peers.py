@@ -16,7 +16,7 @@ from pathlib import Path
 
 import contenders
 from cases import CASES, REAL, Task, posed
-from harness import forked, table, table_row, undisturbed
+from harness import LARGE, forked, table, table_row, undisturbed
 from tolerances import TARGET, search, threads
 
 from asyncopt_cli.lowlevel.handoff import handoff_ns
@@ -68,7 +68,7 @@ def race(task: Task, repeats: int, one_core: bool) -> tuple[dict[str, float], li
 
 def compare(name: str, task: Task, repeats: int) -> float:
     """Print the problem's row, and return the lead."""
-    seconds, handoffs = race(task, repeats, one_core=name not in REAL)
+    seconds, handoffs = race(task, repeats, one_core=name in LARGE)
     ours, alone = seconds.pop(OURS), seconds.pop(ONE_CORE, None)
     best = min(seconds, key=seconds.__getitem__, default="none reached the target")
     lead = seconds.get(best, math.nan) / ours

@@ -1,7 +1,7 @@
 """Find the loosest tolerance at which each peer reaches the target, and remember it.
 
-Trials are limited and compared by processor time. Search on an idle machine: beside other work, a
-peer's threads spin while they wait for each other, and it is given up too early.
+Trials are limited and compared by processor time. On a busy machine, set `OMP_WAIT_POLICY=passive`
+for the search. A peer's threads would otherwise spin as they wait, and it be given up too early.
 """
 
 import json

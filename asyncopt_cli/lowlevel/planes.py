@@ -10,9 +10,9 @@ import numpy as np
 
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.lowlevel.jit import compiled
-from asyncopt_cli.lowlevel.slots import aligned_zeros
+from asyncopt_cli.lowlevel.slots import aligned_zeros, word
 
-_LINE = 8  # doubles
+_LINE, _MOST_FIELDS = 8, 8  # doubles in a cache line, and planes
 
 
 @compiled
@@ -23,14 +23,17 @@ class Planes(NamedTuple):
     stride: int  # from one field to the next
     worker: int = 0
 
+    def place(self, j: int, field: int) -> np.uintp:
+        return np.uintp(np.int64(word(0, field, _MOST_FIELDS)) * self.stride + j)
+
     def get(self, j: int, field: int) -> float:
-        return self.words[np.uintp(field * self.stride + j)]  # type: ignore[no-any-return]
+        return self.words[self.place(j, field)]  # type: ignore[no-any-return]
 
     def add(self, j: int, field: int, increment: float) -> None:
-        self.words[np.uintp(field * self.stride + j)] += increment
+        self.words[self.place(j, field)] += increment
 
     def replace(self, j: int, field: int, old: float, new: float) -> bool:
-        self.words[np.uintp(field * self.stride + j)] = new
+        self.words[self.place(j, field)] = new
         return True
 
     def seen_by(self, worker: int, now: float) -> "Planes":

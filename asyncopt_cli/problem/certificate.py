@@ -4,28 +4,20 @@ SAGA's memory averages out the noise of the last iterate, so this gap closes epo
 one in `gap`, and the stored mean gives most of it without a pass over the data.
 """
 
-import numpy as np
-
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.lowlevel.team import Team
 from asyncopt_cli.problem import passes
 from asyncopt_cli.problem.gap import duality_gap, gap_from_gradient
 from asyncopt_cli.problem.problem import LossGradient, Problem
 
-_BLOCK = 2**15  # rows; NumPy's temporaries stay in cache
-
 
 def mean_slack(problem: Problem, margins: Floats, duals: Floats, team: Team) -> float:
     """The loss's share of the gap, which is zero where the duals are the derivatives."""
 
-    def total(worker: int, first: int, last: int) -> list[float]:
-        blocks = (slice(k * _BLOCK, (k + 1) * _BLOCK) for k in range(first, last))
-        slack, labels = problem.row_loss.slack, problem.labels
-        with np.errstate(all="ignore"):
-            return [float(slack(margins[b], labels[b], duals[b]).sum()) for b in blocks]
+    def total(rows: slice) -> float:
+        return float(problem.row_loss.slack(margins[rows], problem.labels[rows], duals[rows]).sum())
 
-    parts = team.split(total, -(-problem.n // _BLOCK))
-    return sum(block for part in parts for block in part) / problem.n
+    return sum(passes.by_blocks(problem.n, team, total)) / problem.n
 
 
 def stored_gap(problem: Problem, x: Floats, derivatives: Floats, team: Team) -> tuple[float, float]:

@@ -43,11 +43,17 @@ def feature_weights(problem: Problem, count: int) -> Floats:
     return squares / max(float((weights * problem.layout.squared_norms[sample]).sum()), 1e-300)
 
 
-def largest_curvature(problem: Problem) -> float:
-    """The smoothness constant of the objective as a whole, often far below one row's L."""
+def largest_curvature(problem: Problem, scales: Floats | None = None) -> float:
+    """The smoothness constant of the objective as a whole, often far below one row's L.
+
+    With `scales`, it is that of the problem whose columns are multiplied by them.
+    """
     sample = _sample(problem)
     v = np.random.default_rng(0).normal(1.0, 1.0, min(problem.d, _FEATURES))
+    by = 1.0 if scales is None else scales[: len(v)]
     for _ in range(_ITERATIONS):
         unit, v = v / max(math.sqrt(np.square(v).sum()), 1e-300), np.zeros(len(v))
-        _multiply(problem.drawn_rows, sample, unit, v, np.zeros(len(v)))
-    return problem.curvature * math.sqrt(np.square(v).sum()) / len(sample) + problem.l2
+        _multiply(problem.drawn_rows, sample, by * unit, v, np.zeros(len(v)))
+        v *= by
+    ridge = problem.l2 * float(np.max(by)) ** 2
+    return problem.curvature * math.sqrt(np.square(v).sum()) / len(sample) + ridge

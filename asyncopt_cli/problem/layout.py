@@ -39,6 +39,7 @@ class Layout:
     group_starts: Ints | None  # (groups + 1,) a group's features are adjacent, in file order
     squared_norms: Floats  # (n,)
     sums: Floats  # (n,)
+    pairs: float  # of entries that share a row
     width: int | None = None  # d, where the layout is dense
 
 
@@ -162,7 +163,7 @@ def dense_layout(dataset: Dataset, squares: Floats, sums: Floats) -> Layout:
     n, d = dataset.n, dataset.d
     columns, counts = np.arange(d, dtype=np.uint32), np.full(d, n, np.uint32)
     indices, values = frozen(dataset.indices), frozen(dataset.values)
-    return Layout(indices, values, columns, counts, n, n, None, squares, sums, d)
+    return Layout(indices, values, columns, counts, n, n, None, squares, sums, n * d * d / 2, d)
 
 
 def _measured(dataset: Dataset, team: Team) -> tuple[Floats, Floats, Floats | None]:
@@ -224,5 +225,6 @@ def lay_out(dataset: Dataset, groups: int | tuple[int, ...] | None, team: Team) 
         starts,
         squares,
         sums,
+        float(np.square(np.diff(indptr), dtype=np.float64).sum()) / 2,
         d if dense else None,
     )

@@ -15,9 +15,10 @@ from asyncopt_cli.data.labels import require_two_classes
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.lowlevel.streams import Sampler, Weighted, sampler, stream_key
 from asyncopt_cli.lowlevel.team import Caller, Team, team_for
-from asyncopt_cli.problem import passes, penalties
+from asyncopt_cli.problem import columns, passes, penalties
 from asyncopt_cli.problem.importance import Importance, importance
 from asyncopt_cli.problem.layout import Layout, lay_out
+from asyncopt_cli.problem.lookahead import NEAR
 from asyncopt_cli.problem.losses.table import CODES, loss_named
 from asyncopt_cli.problem.rows import Rows, frozen
 from asyncopt_cli.problem.spec import LossName, Penalty
@@ -33,7 +34,8 @@ class LossGradient(NamedTuple):
     gradient: Floats  # (d,)
 
 
-def _signs(dataset: Dataset) -> Floats:
+def signs(dataset: Dataset) -> Floats:
+    """The two classes as -1 and +1."""
     require_two_classes(dataset.labels, dataset.name)
     labels, larger = dataset.labels, dataset.labels.max()
     return labels if (labels.min(), larger) == (-1, 1) else 2.0 * (labels == larger) - 1
@@ -56,11 +58,9 @@ class Problem:
         team: Team | None = None,
         layout: Layout | None = None,
     ) -> None:
-        if not 0 <= l2 < math.inf:
-            raise InputError(f"l2 must be finite and at least 0, not {l2}")
-        self.dataset, self.loss, self.l2, self.penalty = dataset, loss, float(l2), penalty
+        self.dataset, self.loss = dataset, loss
         self.row_loss = loss_named(loss)
-        self.labels = frozen(_signs(dataset) if self.row_loss.classifies else dataset.labels)
+        self.labels = frozen(signs(dataset) if self.row_loss.classifies else dataset.labels)
         with self._workers(team) as workers:
             self.layout = layout or lay_out(dataset, _groups(penalty), workers)
         self.n, self.d, self.nnz = dataset.n, len(self.layout.columns), dataset.nnz
@@ -74,18 +74,25 @@ class Problem:
         )
         self.importance: Importance | None = None  # see `sampled_by`
         self.curvature = self.row_loss.curvature
-        smoothness = self.curvature * float(self.layout.squared_norms.max())
-        if not 0 < smoothness < math.inf:
+        self.at_zero: LossGradient | None = None  # where laying the data out gave it for nothing
+        self._smoothness = self.curvature * float(self.layout.squared_norms.max())
+        if not 0 < self._smoothness < math.inf:
             raise InputError(
                 f"the values in {dataset.name} are too extreme to square; rescale them"
             )
+        self._regularise(l2, penalty)
+
+    def _regularise(self, l2: float, penalty: Penalty) -> None:
+        if not 0 <= l2 < math.inf:
+            raise InputError(f"l2 must be finite and at least 0, not {l2}")
+        self.l2, self.penalty, smoothness = float(l2), penalty, self._smoothness
         self.L = smoothness + self.l2
         self.Ls = smoothness + self.l2 * self.n / self.layout.rarest  # covers the sparse `l2 D x`
         self.delta = self.layout.commonest / self.n
         self.kappa = self.L / self.l2 if self.l2 else math.inf
         self._rest = min(max(0.0, penalty.box[0]), penalty.box[1])  # the feasible value nearest 0
         # A box may keep the unused columns off zero, and they count in the l2 term.
-        self.unused_cost = self.l2 / 2 * (dataset.d - self.d) * self._rest**2
+        self.unused_cost = self.l2 / 2 * (self.dataset.d - self.d) * self._rest**2
 
     @property
     def constants(self) -> dict[str, float]:
@@ -94,11 +101,15 @@ class Problem:
 
     def regularised(self, l2: float | None = None, penalty: Penalty | None = None) -> "Problem":
         """The same data and loss under another regulariser, sharing the matrix where it can."""
-        penalty = penalty or self.penalty
-        layout = self.layout if _groups(penalty) == _groups(self.penalty) else None
-        return Problem(
-            self.dataset, self.loss, self.l2 if l2 is None else l2, penalty, layout=layout
-        )
+        l2, penalty = self.l2 if l2 is None else l2, penalty or self.penalty
+        if _groups(penalty) != _groups(self.penalty):
+            return Problem(self.dataset, self.loss, l2, penalty)
+        other = copy.copy(self)
+        for name in [name for name in vars(other) if hasattr(Problem, name)]:
+            delattr(other, name)  # a cached property
+        other.importance = None
+        other._regularise(l2, penalty)
+        return other
 
     def sampled_by(self, sampling: str) -> "Problem":
         """The problem as a method sees it that draws its rows this way.
@@ -137,7 +148,7 @@ class Problem:
 
     @property
     def D(self) -> Floats:
-
+        """One over the chance that a drawn row holds each feature, or its lasso group."""
         return 1 / self.importance.touches if self.importance else self.n / self.layout.counts
 
     @property
@@ -148,30 +159,17 @@ class Problem:
     @cached_property
     def columns(self) -> Rows:
         """The transpose, a second copy of the matrix. Its `labels` still go by the data's rows."""
-        if self.layout.width:
-            values = self.dataset.values.reshape(self.n, self.d).T.astype(np.float64, order="C")
-            indptr, indices = self.n * np.arange(self.d + 1), np.arange(self.n, dtype=np.uint32)
-            arrays = frozen(indptr), frozen(np.tile(indices, self.d)), frozen(values.ravel())
-            return Rows(*arrays, self.labels, self.rows.loss, self.n)
+        return columns.transposed(self.rows, self.d)
 
-        from scipy import sparse
-
-        arrays = (self.dataset.values, self.layout.indices, self.dataset.indptr)
-        matrix = sparse.csr_matrix(arrays, shape=(self.n, self.d)).tocsc()
-        indptr, indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
-        return Rows(
-            frozen(indptr), frozen(indices), frozen(matrix.data), self.labels, self.rows.loss
-        )
+    @cached_property
+    def coordinate_smoothness(self) -> Floats:
+        """The smoothness constant along each coordinate."""
+        return self.curvature * columns.squared_norms(self.rows, self.d) / self.n + self.l2
 
     @cached_property
     def Lc(self) -> float:
-        """The largest smoothness constant along one coordinate."""
-        if self.layout.width:
-            matrix = self.dataset.values.reshape(self.n, self.d)
-            squares = np.einsum("ij,ij->j", matrix, matrix, dtype=np.float64)
-        else:
-            squares = np.bincount(self.layout.indices, self.dataset.values**2)
-        return self.curvature * float(squares.max()) / self.n + self.l2
+        """The largest of them."""
+        return float(self.coordinate_smoothness.max())
 
     def start(self) -> Floats:
         """Every method's first iterate: zero, or the feasible point nearest to it."""
@@ -184,7 +182,7 @@ class Problem:
         def place(worker: int, first: int, last: int) -> None:
             full[self.layout.columns[first:last]] = x[first:last]
 
-        (team or Caller()).split(place, self.d)
+        (team if team and self.d > NEAR else Caller()).split(place, self.d)
         return full
 
     def regulariser(self, x: Floats) -> float:
@@ -202,6 +200,10 @@ class Problem:
 
     def first_objective(self) -> float:
         """The objective at `start()`."""
+        return self._first_objective
+
+    @cached_property
+    def _first_objective(self) -> float:
         if self._rest:
             return self.objective(self.start())
         labels = self.labels[:1] if self.row_loss.classifies else self.labels  # both cost the same

@@ -10,11 +10,12 @@ import bisect
 
 import numpy as np
 
+from asyncopt_cli.arrays import Floats
 from asyncopt_cli.problem.certificate import stored_gap
 from asyncopt_cli.problem.gap import duality_gap
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.solver.dual_epoch import Order, State, ascend, rounds, shuffled
-from asyncopt_cli.solver.progress import Point, Progress, epochs_to
+from asyncopt_cli.solver.progress import Point, Progress, Steps, epochs_to
 
 MOST_COPIES = 4  # each further copy shortens every step
 _SHORTEST_RUN_BITS, _LONGEST_RUN_BITS = 2, 6  # consecutive rows are shuffled as one run ...
@@ -91,13 +92,16 @@ class _Ascent:
         self._visit(alone, Order(rows, 0), self.averaged, len(rows))
         copies[1:] = copies[0]
 
+    def weights(self) -> Floats:
+        problem, x = self.progress.problem, self.state.copies[0]
+        return problem.prox(x, 1 / problem.l2) if self.state.l1 else x
+
     def certified(self) -> Point:
         """The gap takes nothing on trust: a fresh pass relates the duals to the weights.
 
         The point may share its weights with the state, until `go_on` is called.
         """
-        problem, team, x = self.progress.problem, self.progress.team, self.state.copies[0]
-        x = problem.prox(x, 1 / problem.l2) if self.state.l1 else x
+        problem, team, x = self.progress.problem, self.progress.team, self.weights()
         if self.progress.target > _RESOLUTION * problem.first_objective():
             return Point(x, *stored_gap(problem, x, self.state.duals, team))
         return Point(x, *duality_gap(problem, x, team))
@@ -112,9 +116,10 @@ def _epochs_left(slacks: list[float], enough: float) -> float:
     return epochs_to(enough, slacks[-1 - span], slacks[-1], span)
 
 
-def dual_ascent(progress: Progress, patient: bool = False) -> None:
+def dual_ascent(progress: Progress, patient: bool = False) -> Steps:
     """Watch the slack that each epoch meets, and pay for a pass only when it promises success."""
     ascent, slacks, ratio, slow = _Ascent(progress), list[float](), _FIRST_RATIO, False
+    progress.current = ascent.weights
     while not progress.done:
         slacks.append(ascent.epoch(min(progress.goal.max_epochs - progress.epoch, 1.0)))
         # The slack was met during the epoch. The gap at its end is lower by about one epoch's fall.
@@ -125,6 +130,7 @@ def dual_ascent(progress: Progress, patient: bool = False) -> None:
         hopeless = left > _PATIENCE and (not patient or progress.at_floor)
         point = ascent.certified() if promising or hopeless or progress.spent else None
         progress.note(point, estimate)
+        yield
         if hopeless or progress.done or not estimate > 0:
             return
         if point:

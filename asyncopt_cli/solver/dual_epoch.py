@@ -95,6 +95,10 @@ def _term(row: Row, k: int, copy: Floats, l1: float) -> float:
 def _times(row: Row, copy: Floats, l1: float) -> float:
     """The row times the soft-thresholded copy, in four sums. Vector gathers are a third slower."""
     first = second = third = fourth = 0.0
+    if row.dense():
+        for k in row.span():
+            first += _term(row, k, copy, l1)
+        return first
     rest = row.stop - ((row.stop - row.start) & 3)
     for k in range(row.start, rest, 4):
         first += _term(row, k, copy, l1)
@@ -117,7 +121,7 @@ def _ascend(rows: Rows, state: State, order: Order, first: int, last: int, copy:
         atomics.prefetch_to_write(state.slacks, later)
         atomics.prefetch_to_l2(state.squared_norms, later)
         rows.fetch_entries(order.near(place + 6, n))
-        if len(copy) > _NEAR:
+        if len(copy) > _NEAR and not rows.row(later).dense():
             soon = rows.row(order.near(place + 2, n))
             for k in soon.span():
                 atomics.prefetch_to_l2(copy, soon.entry(k)[0])
@@ -149,9 +153,8 @@ def _average(copies: Floats, first: int, last: int) -> None:
                 copies[k, j] = mean[j] * share
 
 
-@kernel(exact=True)  # or LLVM would reorder the sums into gathers
-def ascend(rows: Rows, state: State, order: Order, rounds: Rounds, worker: int) -> float:
-    """One thread's part of every round, with a thread for each copy. Returns its slacks' sum."""
+@inline
+def _all_rounds(rows: Rows, state: State, order: Order, rounds: Rounds, worker: int) -> float:
     copies, workers, total = state.copies, len(state.copies), 0.0
     parts = len(rounds.averaged) * workers
     for turn in range(len(rounds.averaged)):
@@ -165,3 +168,18 @@ def ascend(rows: Rows, state: State, order: Order, rounds: Rounds, worker: int) 
         if atomics.load(rounds.stop, 0):
             break
     return total
+
+
+@kernel(exact=True)  # or LLVM would reorder the sums into gathers
+def _on_sparse(rows: Rows, state: State, order: Order, rounds: Rounds, worker: int) -> float:
+    return _all_rounds(rows, state, order, rounds, worker)
+
+
+@kernel
+def _on_dense(rows: Rows, state: State, order: Order, rounds: Rounds, worker: int) -> float:
+    return _all_rounds(rows, state, order, rounds, worker)
+
+
+def ascend(rows: Rows, state: State, order: Order, rounds: Rounds, worker: int) -> float:
+    """One thread's part of every round, with a thread for each copy. Returns its slacks' sum."""
+    return (_on_dense if rows.width else _on_sparse)(rows, state, order, rounds, worker)

@@ -11,7 +11,7 @@ from asyncopt_cli.lowlevel.jit import kernel
 from asyncopt_cli.problem import passes
 from asyncopt_cli.problem.lookahead import look_ahead
 from asyncopt_cli.problem.rows import Rows
-from asyncopt_cli.solver.envelope import Bend, group_sums
+from asyncopt_cli.solver.envelope import PenaltyHessian, group_sums
 from asyncopt_cli.solver.gram import gram, gram_cost
 from asyncopt_cli.solver.progress import Progress
 
@@ -67,11 +67,11 @@ class Hessian:
         self._products += 1
         return self._mean(lambda a, b, out: _product(self.problem.rows, a, b, self.weights, v, out))
 
-    def _bent_times(self, bend: Bend, v: Floats) -> Floats:
+    def _times_with(self, added: PenaltyHessian, v: Floats) -> Floats:
         image = self.times(v)
-        image += bend.diagonal * v
-        if bend.radial is not None and (starts := self.problem.group_starts) is not None:
-            image -= bend.radial * group_sums(bend.radial * v, starts)
+        image += added.diagonal * v
+        if added.radial is not None and (starts := self.problem.group_starts) is not None:
+            image -= added.radial * group_sums(added.radial * v, starts)
         return image
 
     def gram(self) -> Floats | None:
@@ -85,10 +85,12 @@ class Hessian:
             self._progress.epoch += 1
         return self._gram
 
-    def _factored(self, whole: Floats, bend: Bend) -> tuple[Callable[[Floats], Floats], bool]:
-        """The inverse of `whole + bend`, and whether it is sound enough to use unrefined."""
-        starts, radial = self.problem.group_starts, bend.radial
-        matrix, diagonal = whole.copy(), whole.diagonal() + bend.diagonal
+    def _factored(
+        self, whole: Floats, added: PenaltyHessian
+    ) -> tuple[Callable[[Floats], Floats], bool]:
+        """The inverse of `whole + added`, and whether it is sound enough to use unrefined."""
+        starts, radial = self.problem.group_starts, added.radial
+        matrix, diagonal = whole.copy(), whole.diagonal() + added.diagonal
         np.fill_diagonal(matrix, diagonal * (1 + 1e-11))  # above the rounding of its sums
         if radial is not None and starts is not None:
             group = np.repeat(starts[:-1], np.diff(starts))
@@ -97,10 +99,10 @@ class Hessian:
         sound = (np.square(factor[0].diagonal()) / diagonal).min() > _SOUND_PIVOT
         return lambda r: linalg.cho_solve(factor, r, check_finite=False), bool(sound)
 
-    def _scaled(self, bend: Bend) -> Callable[[Floats], Floats]:
-        starts, radial = self.problem.group_starts, bend.radial
+    def _scaled(self, added: PenaltyHessian) -> Callable[[Floats], Floats]:
+        starts, radial = self.problem.group_starts, added.radial
         # Most eigenvalues cluster at l2, and the whole diagonal would scatter them.
-        inverse = 1 / (bend.diagonal + 0.03 * self.diagonal)
+        inverse = 1 / (added.diagonal + 0.03 * self.diagonal)
         if radial is None or starts is None:
             return lambda r: inverse * r
         tilted = inverse * radial  # the Sherman-Morrison formula, group by group
@@ -108,24 +110,24 @@ class Hessian:
         return lambda r: inverse * r + share * group_sums(tilted * r, starts)
 
     def solve(
-        self, bend: Bend, target: Floats, accuracy: float, guess: Floats | None = None
+        self, added: PenaltyHessian, target: Floats, accuracy: float, guess: Floats | None = None
     ) -> Floats:
-        """The p with `(self + bend) p = target`, its residual cut to `accuracy` times the first."""
+        """The p with `(self + added) p = target`, to `accuracy` times the first residual."""
         if (whole := self.gram()) is None:
-            precondition = self._scaled(bend)
+            precondition = self._scaled(added)
         else:
-            precondition, sound = self._factored(whole, bend)
+            precondition, sound = self._factored(whole, added)
             if sound and self._gram_is_current:
                 return precondition(target)
         p = np.zeros_like(target) if guess is None else guess.copy()
-        residual = target - (0.0 if guess is None else self._bent_times(bend, p))
+        residual = target - (0.0 if guess is None else self._times_with(added, p))
         direction = precondition(residual)
         size = float(residual @ direction)
         enough = accuracy**2 * size
         for _ in range(_MOST_PRODUCTS):
             if not size > enough or self._progress.spent:
                 break
-            image = self._bent_times(bend, direction)
+            image = self._times_with(added, direction)
             if not (curve := float(direction @ image)) > 0:
                 break
             p += size / curve * direction

@@ -3,18 +3,18 @@
 No scaling of the columns slows it on a narrow problem, and it is the last resort on a wide one.
 """
 
-import functools
+from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.problem.certificate import mean_slack
-from asyncopt_cli.solver.envelope import Bend, Envelope, Flags, nearest_subgradient
+from asyncopt_cli.solver.envelope import Envelope, Flags, PenaltyHessian, nearest_subgradient
 from asyncopt_cli.solver.hessian import Hessian
-from asyncopt_cli.solver.progress import Evaluation, Point, Progress
+from asyncopt_cli.solver.line_search import step_length
+from asyncopt_cli.solver.progress import Evaluation, Point, Progress, Steps
 
 _MOST_STEPS = 400
 _ROUNDING = 8 * float(np.finfo(float).eps)
@@ -24,14 +24,13 @@ _NO_ERROR, _NOISY_ERROR = 1e-17, 1e-12
 _PATIENCE, _PATIENCE_IN_NOISE = 50, 3  # steps that improve nothing
 _IMPROVED = 0.7  # of the least error so far
 
-# Levenberg and Marquardt's damping adds the caution, times the error, times the diagonal.
-_MOST_CAUTION, _CAUTION_FACTOR = 0.1, 3.0
+# Levenberg and Marquardt's damping adds mu, times the error, times the diagonal.
+_MOST_MU, _MU_FACTOR = 0.1, 3.0
 _FULL_STEP, _SHORT_STEP, _BLOCKED_STEP = 0.9, 0.3, 0.1  # lengths, where Newton's own is 1
 _LEAST_DAMPING, _LEAST_CURVATURE = 1e-13, 1e-12  # of the diagonal, and of its bound
 
 _LOOSEST_SOLVE, _TIGHTEST_SOLVE = 0.1, 0.01  # the residual that a linear solve may leave
 _MOST_RETRIES = 4  # of a direction that crosses kinks
-_LONGEST_STEP, _FLAT_SLOPE = 4, 0.03  # a line search ends at this share of its first slope
 
 
 class _Iterate(NamedTuple):
@@ -70,7 +69,7 @@ class Newton:
         self.scale = np.maximum(self.scale, 1e-200)
         # A factor solves a strongly convex problem's systems exactly, however they are scaled.
         exact = self.smooth and problem.l2 > 0 and self.hessian.gram() is not None
-        self.caution = 0.0 if exact else _MOST_CAUTION
+        self.mu = 0.0 if exact else _MOST_MU
 
     def _size(self, gradient: Floats) -> float:
         return float(np.linalg.norm(gradient / self.scale))
@@ -79,54 +78,66 @@ class Newton:
         smooth = loss_gradient + self.problem.l2 * x
         return smooth if self.smooth else smooth + nearest_subgradient(self.problem, x, -smooth)
 
-    def _judge(self, x: Floats) -> _Iterate:
+    def _evaluate(self, x: Floats) -> _Iterate:
         at = self.progress.evaluate(x)
         residual = self._residual(x, at.data_term.gradient)
         return _Iterate(at, residual, self._size(residual))
 
-    def minimise(self) -> _Iterate:
-        """Go on until the goal is met, or the gradient is lost in rounding."""
+    def minimise(self) -> Generator[None, None, _Iterate]:
+        """Take damped Newton steps, until the goal is met or the gradient is lost in rounding.
+
+        Under a penalty the steps minimise the augmented Lagrangian, and its multiplier is updated
+        between them. Returns the best iterate.
+        """
         problem, progress = self.problem, self.progress
-        record = _Record(self._judge(progress.start))
+        record = _Record(self._evaluate(progress.start))
         at = record.best.at
         multiplier = record.best.residual - self._smooth_gradient(at)
         envelope = Envelope.first(problem, multiplier, self.bound + problem.l2)
         for _ in range(_MOST_STEPS):
             if progress.done or record.stalled:
                 break
-            envelope = self._renewed(envelope, at)
-            x, length = self._step(at, envelope, _MOST_RETRIES)
-            if length < _BLOCKED_STEP and not self.smooth:
-                # Holding features can spoil a direction. The plain one gets at least to a kink.
-                x, length = self._step(progress.evaluate(x, keep=False), envelope, retries=0)
+            if self.smooth:
+                x, length = self._step(at, envelope, retries=0)
+                record.offer(now := self._evaluate(x))
+                at = now.at
+            else:
+                x, length, envelope = self._lagrangian_step(at, envelope)
+                # The steps follow the smoothed objective, and the answers are its feasible points.
+                record.offer(self._evaluate(envelope.point(x)))
+                at = progress.evaluate(x, keep=False)
+            self._update_mu(length)
             progress.iteration += 1
-            self._heed(length)
-            if length < _BLOCKED_STEP:  # the kinks are still too sharp
-                envelope = envelope.softer()
-            # The steps follow the smoothed objective, and the answers are its feasible points.
-            now = self._judge(x if self.smooth else envelope.point(x))
-            record.offer(now)
-            at = now.at if self.smooth else progress.evaluate(x, keep=False)
+            yield
         return record.best
+
+    def _lagrangian_step(
+        self, at: Evaluation, envelope: Envelope
+    ) -> tuple[Floats, float, Envelope]:
+        """A semismooth Newton step, its length, and the augmented Lagrangian to go on with."""
+        envelope = self._update_multiplier(envelope, at)
+        x, length = self._step(at, envelope, _MOST_RETRIES)
+        if length < _BLOCKED_STEP:
+            # Holding features can spoil a direction. The plain one gets at least to a kink.
+            x, length = self._step(self.progress.evaluate(x, keep=False), envelope, retries=0)
+        return x, length, envelope.with_lower_rho() if length < _BLOCKED_STEP else envelope
 
     def _smooth_gradient(self, at: Evaluation) -> Floats:
         return at.data_term.gradient + self.problem.l2 * at.point.x
 
-    def _renewed(self, envelope: Envelope, at: Evaluation) -> Envelope:
+    def _update_multiplier(self, envelope: Envelope, at: Evaluation) -> Envelope:
         """Move the multiplier once the smoothed problem is solved to within that move."""
-        if self.smooth:
-            return envelope
         pull = envelope.gradient(at.point.x)
         if self._size(self._smooth_gradient(at) + pull) > self._size(pull - envelope.multiplier):
             return envelope
-        return envelope.firmer(pull)
+        return envelope.with_multiplier(pull)
 
-    def _heed(self, length: float) -> None:
+    def _update_mu(self, length: float) -> None:
         """Trust the quadratic model more after a full step, and less after a short one."""
         if length > _FULL_STEP:
-            self.caution /= _CAUTION_FACTOR
+            self.mu /= _MU_FACTOR
         elif length < _SHORT_STEP:
-            self.caution = min(self.caution * _CAUTION_FACTOR or _MOST_CAUTION, _MOST_CAUTION)
+            self.mu = min(self.mu * _MU_FACTOR or _MOST_MU, _MOST_MU)
 
     def _damping(self, share: float) -> Floats:
         """The l2 weight, raised where needed to keep a singular system solvable."""
@@ -139,25 +150,27 @@ class Newton:
         Without that, the line search would stop at the first few kinks of thousands.
         """
         error = min(self._size(gradient), 1.0)
-        damping = self._damping(self.caution * error)
+        damping = self._damping(self.mu * error)
         accuracy = min(max(error**0.25, _TIGHTEST_SOLVE), _LOOSEST_SOLVE)
         if self.smooth:
-            return self.hessian.solve(Bend(damping), -gradient, accuracy)
+            return self.hessian.solve(PenaltyHessian(damping), -gradient, accuracy)
         diagonal, radial = envelope.hessian(x)
-        best = p = self.hessian.solve(Bend(diagonal + damping, radial), -gradient, accuracy)
+        best = p = self.hessian.solve(
+            PenaltyHessian(diagonal + damping, radial), -gradient, accuracy
+        )
         smooth, held = gradient - envelope.gradient(x), np.zeros(len(x), bool)
         for _ in range(retries):
-            caught = envelope.caught(x, p)
-            if np.array_equal(caught, held):
+            crossing = envelope.crossing(x, p)
+            if np.array_equal(crossing, held):
                 break
-            spring = envelope.spring(x, p)
-            p, held = np.where(caught & ~held, -spring / envelope.stiffness, p), caught
-            bend = Bend(
-                np.where(held, envelope.stiffness, diagonal) + damping,
+            at_kink = envelope.gradient_at_kink(x, p)
+            p, held = np.where(crossing & ~held, -at_kink / envelope.rho, p), crossing
+            added = PenaltyHessian(
+                np.where(held, envelope.rho, diagonal) + damping,
                 None if radial is None else radial * ~held,
             )
-            pull = np.where(held, smooth + spring, gradient)
-            p = self.hessian.solve(bend, -pull, _LOOSEST_SOLVE, p)
+            pull = np.where(held, smooth + at_kink, gradient)
+            p = self.hessian.solve(added, -pull, _LOOSEST_SOLVE, p)
             if gradient @ p < 0:
                 best = p
         return best
@@ -166,7 +179,7 @@ class Newton:
         """Go in Newton's direction, as far as the smoothed objective falls."""
         problem, x = self.problem, at.point.x
         self._refuse_separable(at.margins)
-        self.hessian.reweigh(at.curvatures(problem, self.caution / _MOST_CAUTION))
+        self.hessian.reweigh(at.curvatures(problem, self.mu / _MOST_MU))
         pull = envelope.gradient(x)
         gradient = self._smooth_gradient(at) + pull
         p = self._direction(x, gradient, envelope, retries)
@@ -178,22 +191,11 @@ class Newton:
         along = problem.times(p, self.team)
         self.progress.epoch += 1
 
-        # The slope keeps its accuracy long after differences of the objective have lost theirs.
-        @functools.cache
-        def slope(t: float) -> float:
-            if t == 0:
-                return first
-            derivatives = problem.row_loss.derivative(at.margins + t * along, problem.labels)
-            total = first + float((derivatives - at.data_term.derivatives) @ along) / problem.n
-            total += t * ridge + float((envelope.gradient(x + t * p) - pull) @ p)
-            return total if abs(total) > -_FLAT_SLOPE * first else 0.0  # which ends the search
+        def regulariser(t: float) -> float:
+            return t * ridge + float((envelope.gradient(x + t * p) - pull) @ p)
 
-        near, far = 0.0, 1.0
-        while slope(far) < 0 and far < _LONGEST_STEP:
-            near, far = far, 2 * far
-        if slope(far) > 0:
-            far = optimize.brentq(slope, near, far, xtol=1e-300, disp=False)
-        return x + far * p, far
+        length = step_length(problem, at, along, first, regulariser)
+        return x + length * p, length
 
     def _refuse_separable(self, margins: Floats) -> None:
         problem = self.problem
@@ -217,8 +219,8 @@ class Newton:
         self.hessian.reweigh(best.at.curvatures(problem))
         held = (best.residual == 0) & ((point.x == 0) | np.isin(point.x, problem.penalty.box))
         held &= not self.smooth
-        bend = Bend(self._damping(0.0) + self.bound / _ROUNDING**2 * held)
-        p = self.hessian.solve(bend, -best.residual, _TIGHTEST_SOLVE / 10) * ~held
+        added = PenaltyHessian(self._damping(0.0) + self.bound / _ROUNDING**2 * held)
+        p = self.hessian.solve(added, -best.residual, _TIGHTEST_SOLVE / 10) * ~held
         along = problem.times(p, self.team)
         duals = loss.feasible(data_term.derivatives + self.hessian.weights * along, problem.labels)
         gradient = data_term.gradient + problem.mean_row(duals - data_term.derivatives, self.team)
@@ -241,8 +243,8 @@ class Newton:
         return bool(least > _LEAST_CURVATURE)
 
 
-def newton(progress: Progress, patient: bool = True) -> None:
+def newton(progress: Progress, patient: bool = True) -> Steps:
     solver = Newton(progress)
-    best = solver.minimise()
+    best = yield from solver.minimise()
     if not (progress.done or progress.at_floor):
         progress.isolated = solver.correct(best)

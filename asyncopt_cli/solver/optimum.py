@@ -48,11 +48,13 @@ def reference_solve(problem: Problem, gap: float, start: Floats | None = None) -
 
 def certified_optimum(problem: Problem) -> Optimum:
     """The minimum, from a separate solve with a duality-gap bound. It is cached on disk."""
+    log, name = logging.getLogger("asyncopt"), problem.dataset.name
 
     def compute() -> Floats:
         old = stored(problem.fingerprint, _BY_COLUMN)
         if old is not None and not uncertified(old[0], old[1]):
             return np.concatenate([old[:3], old[3:][problem.layout.columns]])
+        log.info("Certifying the optimum on %s", name)
         progress = reference_solve(problem, min(_GAP, problem.l2 / 2 * _DISTANCE))
         x, _, gap = progress.answer
         value = problem.objective(x)  # rounded as a run's objective is
@@ -61,7 +63,6 @@ def certified_optimum(problem: Problem) -> Optimum:
 
     vector = cached(problem.fingerprint, compute)
     value, gap, isolated = vector[:3].tolist()
-    log, name = logging.getLogger("asyncopt"), problem.dataset.name
     if uncertified(value, gap):
         log.warning(
             f"The optimum on {name} is certified only to {gap:.1e}, so a suboptimality may read "

@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from asyncopt_cli.problem.gap import gap_from_gradient
 from asyncopt_cli.problem.problem import LossGradient, Problem
 
 _NOISE = 1e-13  # of an objective: a smaller difference between two may be rounding
+_ALL = slice(None)
+
+Steps: TypeAlias = Iterator[None]  # a solver at work, which pauses after each iteration
 
 
 def epochs_to(target: float, earlier: float, latest: float, between: float) -> float:
@@ -43,17 +47,24 @@ class Evaluation(NamedTuple):
     margins: Floats
     data_term: LossGradient
 
-    def curvatures(self, problem: Problem, bend: float = 0.0) -> Floats:
+    def curvatures(self, problem: Problem, reweighting: float = 0.0, rows: slice = _ALL) -> Floats:
         """Each row's second derivative.
 
-        A straight slope, such as Huber's, would send a Newton step far away. A `bend` of 1 gives it
-        the curvature of the parabola that bottoms out at zero loss.
+        A straight slope, such as Huber's, would send a Newton step far away. A `reweighting` of 1
+        gives it the curvature of the parabola that bottoms out at zero loss, much as iteratively
+        reweighted least squares does.
         """
-        loss, labels, slopes = problem.row_loss, problem.labels, self.data_term.derivatives
-        found = loss.second_derivative(self.margins, labels)
-        if bend and len(straight := np.flatnonzero((found == 0) & (slopes**2 > 0))):
-            values = loss.value(self.margins[straight], labels[straight])
-            found[straight] = bend * slopes[straight] ** 2 / (2 * values)
+        loss, margins, slopes = (
+            problem.row_loss,
+            self.margins[rows],
+            self.data_term.derivatives[rows],
+        )
+        labels = problem.labels[rows]
+        found = loss.second_derivative(margins, labels)
+        if reweighting and not found.all():
+            straight = np.flatnonzero((found == 0) & (slopes**2 > 0))
+            values = loss.value(margins[straight], labels[straight])
+            found[straight] = reweighting * slopes[straight] ** 2 / (2 * values)
         return found
 
 
@@ -79,13 +90,23 @@ class Progress:
         self, problem: Problem, team: Team, goal: Goal, seed: int = 0, began: float = 0.0
     ) -> None:
         self.problem, self.team, self.goal = problem, team, goal
-        self.random = np.random.default_rng(seed % 2**64)
+        self._seed = seed
+        self.current: Callable[[], Floats] = problem.start  # a solver points this at its iterate
         self.iteration, self.epoch = 0, 0.0  # the solvers count their own work
         self.looks: list[Look] = []
         self.best: Point | None = None
         self._target = goal.target(None)
         self.isolated = True  # False where the minimiser was seen not to be unique, or not to exist
         self._began = began or time.perf_counter()
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        return np.random.default_rng(self._seed % 2**64)
+
+    @property
+    def latest(self) -> Floats:
+        """The iterate that the solver has come to, which need not be its best."""
+        return self.current()
 
     @property
     def answer(self) -> Point:
@@ -135,12 +156,16 @@ class Progress:
 
     def evaluate(self, x: Floats, keep: bool = True) -> Evaluation:
         """Certify x by a pass over the data, and note it if it may serve as the answer."""
-        loss, derivatives, gradient, margins = passes.gradient(
-            self.problem.rows, x, self.team, True
-        )
-        data_term = LossGradient(loss, derivatives, gradient)
+        if self.problem.at_zero and not x.any():
+            data_term, margins = self.problem.at_zero, np.zeros(self.problem.n)
+        else:
+            loss, derivatives, gradient, margins = passes.gradient(
+                self.problem.rows, x, self.team, True
+            )
+            data_term = LossGradient(loss, derivatives, gradient)
         point = Point(x, *gap_from_gradient(self.problem, x, data_term, self.team))
         self.epoch += 1
         if keep:
             self.note(point)
+            self.current = lambda: x
         return Evaluation(point, margins, data_term)

@@ -3,6 +3,7 @@
 import math
 import numbers
 import time
+import warnings
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
@@ -10,22 +11,21 @@ import numpy as np
 
 from asyncopt_cli.arithmetic import Quantity, evaluate
 from asyncopt_cli.arrays import Floats
-from asyncopt_cli.data.arrays import from_arrays
-from asyncopt_cli.data.preprocess import with_bias
+from asyncopt_cli.data.arrays import numeric
 from asyncopt_cli.engines.settings import MAX_THREADS, Sampling, Settings, Writes
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.lowlevel.team import THREADS_FROM, Caller, Team
+from asyncopt_cli.lowlevel.team import Caller, Team
 from asyncopt_cli.methods.base.method import Method
 from asyncopt_cli.methods.registry import available, lookup
 from asyncopt_cli.problem.diagnosis import scaling_advice
-from asyncopt_cli.problem.losses.table import loss_named
+from asyncopt_cli.problem.layout import DENSE_FROM
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import LossName, Penalty
 from asyncopt_cli.solver.choice import EXACT, minimise
+from asyncopt_cli.solver.posing import compacted, posed, threads_for, work
 from asyncopt_cli.solver.progress import Goal, Look, Point, Progress
 from asyncopt_cli.solver.watching import watch
 from asyncopt_cli.spelling import hint
-from asyncopt_cli.system.machine import usable_cores
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,25 +87,26 @@ def solve(
     that classifies, y holds any two labels, of which the larger counts as +1. `bias` appends a
     column of that constant, whose weight is regularised like the others and gives the intercept.
     `l2`, `l1` and `step_size` may be formulas, as in a spec. `l2` defaults to `"1/n"`, and the
-    other settings to the fastest for the problem and the machine. Bad input raises `ValueError`.
+    other settings to the fastest for the problem and the machine. Bad input raises `ValueError`,
+    and a solve that ends short of `tol` gives a `RuntimeWarning`.
     """
     began = time.perf_counter()
     _check(cores, seed, tol=tol, max_epochs=max_epochs)
     method = _method(algorithm)
-    dataset = with_bias(from_arrays(X, y, loss_named(loss).classifies, cores and int(cores)), bias)
-    if cores is None:
-        cores = 1 if dataset.nnz < THREADS_FROM or (method and method.serial) else usable_cores()
     # Settings that only the experiments' methods have ask for one of those.
     tuned = step_size != "auto" or writes is not None or sampling is not None
     if tuned and algorithm in EXACT:
         raise InputError(f"{algorithm} takes no step_size, writes or sampling")
-    brief = cores == 1 and dataset.nnz < _BRIEF and not (method or tuned)
+    X, exact = compacted(numeric(X)), not (method or tuned)
+    cores = int(cores or (1 if method and method.serial else threads_for(X)))
+    brief = exact and cores == 1 and work(X) < _BRIEF
 
-    with Caller() if brief else Team(int(cores)) as team, np.errstate(all="ignore"):
-        problem = _regularised(Problem(dataset, loss, team=team), "1/n" if l2 is None else l2, l1)
+    with Caller() if brief else Team(cores) as team, np.errstate(all="ignore"):
+        plain = posed(X, y, loss, bias, team, dense=exact or _needs_no_indices(method, X))
+        problem = _regularised(plain, "1/n" if l2 is None else l2, l1)
         progress = Progress(problem, team, _goal(problem, tol, max_epochs), int(seed), began)
         progress.looks.append(Look(0, 0.0, 0.0, problem.first_objective(), math.nan, math.nan))
-        if not (method or tuned):
+        if exact:
             name = minimise(progress, algorithm)
             return _result(progress, name, bias, *_verdict(progress, tol, algorithm))
         method = method or _lock_free_method(problem)
@@ -152,6 +153,12 @@ def _method(algorithm: str | None) -> type[Method] | None:
             raise
         advice = hint(algorithm, [*EXACT, *available()])
         raise InputError(f"unknown algorithm {algorithm}; {advice}") from error
+
+
+def _needs_no_indices(method: type[Method] | None, X: Any) -> bool:
+    """A method's steps depend on which entries are zero, and a user's own may read the indices."""
+    ours = method is None or method.__module__.startswith("asyncopt_cli.methods.")
+    return ours and isinstance(X, np.ndarray) and X.size >= DENSE_FROM and bool(X.all())
 
 
 def _number(name: str, quantity: Quantity, problem: Problem) -> float:
@@ -221,6 +228,8 @@ def _verdict(progress: Progress, tol: float, chosen: str | None) -> tuple[Status
 
 
 def _result(progress: Progress, name: str, bias: float, status: Status, message: str) -> Result:
+    if status != "converged":
+        warnings.warn(f"solve ended as {status}. {message}", RuntimeWarning, stacklevel=3)
     problem, (x, objective, gap) = progress.problem, progress.answer
     x = problem.expand(x, progress.team)
     x, intercept = (x[:-1], float(bias * x[-1])) if bias else (x, 0.0)

@@ -21,6 +21,7 @@ _DEEPEST = 1e-9  # of the weight that leaves none
 
 def _search(problem: Problem, wanted: int) -> Floats:
     """The best weight found and its count of nonzeros, each solve starting from the last."""
+    logging.getLogger("asyncopt").info("Searching for the l1 weight on %s", problem.dataset.name)
     largest = dual_norm(problem, problem.loss_gradient(problem.start(), Caller()).gradient)
     if not largest > 0:
         raise InputError(f"the minimiser on {problem.dataset.name} is zero at any l1; set a number")

@@ -12,7 +12,7 @@ import numpy as np
 
 from asyncopt_cli.arrays import Floats
 from asyncopt_cli.solver.gram import gram_cost
-from asyncopt_cli.solver.progress import Evaluation, Progress
+from asyncopt_cli.solver.progress import Evaluation, Progress, Steps
 from asyncopt_cli.solver.quadratic import ByColumns, ByGram, Model
 
 # A zero weight whose gradient is over this share of l1 is in the working set. The second share
@@ -22,7 +22,9 @@ _CHEAP_GRAM, _DEAR_GRAM = 10, 100  # passes: a Hessian is worth these always, or
 _FEW_SWEEPS, _MOST_SWEEPS = 20, 150  # with a Hessian to fall back on, and without
 _LOOSEST, _TIGHTEST = 0.1, 1e-5  # the share of a model's first violation that may remain
 _HALVINGS = 20  # of a step that raises the objective
-_BEND_FACTOR = 3.0  # a straight slope is bent this much less after a step, and more after a halving
+_REWEIGHTING_FACTOR = (
+    3.0  # a straight slope is bent this much less after a step, and more after a halving
+)
 _IDLE_STEPS = 4  # in a row without progress, before it gives up
 
 
@@ -55,28 +57,31 @@ class _Descent:
         return aim, solved
 
 
-def working_set(progress: Progress, patient: bool = False) -> None:
+def working_set(progress: Progress, patient: bool = False) -> Steps:
     problem, descent = progress.problem, _Descent(progress)
-    now, idle, bend = progress.evaluate(progress.start), 0, 1.0
+    now, idle, reweighting = progress.evaluate(progress.start), 0, 1.0
     least_gap = now.point.gap
     while not progress.done and idle < (1 if progress.at_floor else _IDLE_STEPS):
         before, x, gradient = now.point, now.point.x, now.data_term.gradient
         edge = problem.penalty.l1 * (_VERY_NEARLY if descent.sweeps_failed else _NEARLY)
         if not len(features := np.flatnonzero((np.abs(gradient) > edge) | (x != 0))):
             return
-        model = Model(features, x[features], gradient[features], now.curvatures(problem, bend))
+        model = Model(
+            features, x[features], gradient[features], now.curvatures(problem, reweighting)
+        )
         aim, solved = descent.minimise(model, _accuracy(progress, now))
         progress.iteration += 1
-        bend /= _BEND_FACTOR
+        reweighting /= _REWEIGHTING_FACTOR
         for _ in range(_HALVINGS):
             moved = x.copy()
             moved[features] = aim
             now = progress.evaluate(moved)
             if now.point.fall_from(before) >= 0 or progress.done:
                 break
-            aim, bend = (aim + model.start) / 2, min(bend * _BEND_FACTOR, 1.0)
+            aim, reweighting = (aim + model.start) / 2, min(reweighting * _REWEIGHTING_FACTOR, 1.0)
         else:
             return
+        yield
         fell = now.point.fall_from(before) > 0 and (solved or patient)
         idle = 0 if fell or now.point.gap < least_gap / 2 else idle + 1
         least_gap = min(least_gap, now.point.gap)

@@ -99,9 +99,12 @@ def acc_svrg(twin, solver):
 
 
 def coordinate_descent(twin, solver):
-    x = np.zeros(twin.d)
+    x, steps = np.zeros(twin.d), STEP
+    if solver.option("lipschitz") == "own":
+        own = twin.problem.curvature * np.square(twin.A).mean(axis=0) + twin.l2
+        steps = STEP * own.max() / own
     for j in picks(sampler(SEED, twin.d), solver.iteration):
-        x[j] = prox(twin.problem, x - STEP * twin.full_gradient(x), STEP)[j]
+        x[j] = prox(twin.problem, x - steps * twin.full_gradient(x), steps)[j]
     return x
 
 
@@ -118,6 +121,7 @@ CASES = [
     ("acc-svrg", acc_svrg, "none", {}),
     ("acc-svrg", acc_svrg, "none", {"omega": 1, "correction": False, "overlap_factor": 1.1}),
     ("asyspcd", coordinate_descent, "l1", {}),
+    ("asyspcd", coordinate_descent, "l1", {"lipschitz": "own"}),
 ]
 
 

@@ -80,7 +80,7 @@ def test_each_finds_the_peers_minimiser(loss, algorithm, widest, monkeypatch):
         (UNIT, {}, "dual-ascent"),
         (UNIT, {"l1": 1e-4}, "dual-ascent"),
         (UNIT, {"l1": 1e-3, "l2": 0}, "working-set"),
-        (COUNTS[:, :30], {}, "newton"),
+        (COUNTS[:, :30], {}, "quasi-newton"),
     ],
 )
 def test_it_chooses_from_the_problem(X, arguments, expected):
@@ -159,7 +159,7 @@ def test_a_point_that_fell_short_is_not_changed_by_later_epochs(monkeypatch):
     points, note = [], progress.note
     progress.note = lambda point, estimate: (points.append(point), note(point, estimate))
     with progress.team:
-        dual_ascent.dual_ascent(progress, patient=True)
+        list(dual_ascent.dual_ascent(progress, patient=True))
     assert points[0].gap > 1e-6
     assert problem.objective(points[0].x) == pytest.approx(points[0].objective, abs=1e-14)
 

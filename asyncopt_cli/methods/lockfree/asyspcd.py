@@ -5,15 +5,19 @@ Appendix E. Workers sample columns and share the margins `A x`, so this is the l
 the transposed matrix, with a slot per data row. An epoch is one update per feature in use.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple
+
+import numpy as np
 
 from asyncopt_cli.arrays import Floats
-from asyncopt_cli.engines.settings import Settings
+from asyncopt_cli.engines.settings import Settings, worker_count
 from asyncopt_cli.lowlevel import atomics
 from asyncopt_cli.lowlevel.jit import compiled
 from asyncopt_cli.lowlevel.slots import Slots
 from asyncopt_cli.methods.base.lockfree import LockFree
-from asyncopt_cli.methods.base.method import EVERY_LOSS
+from asyncopt_cli.methods.base.method import EVERY_LOSS, Option
+from asyncopt_cli.problem.curvature import largest_curvature
 from asyncopt_cli.problem.losses.table import loss_derivative
 from asyncopt_cli.problem.penalties import Separable, separable
 from asyncopt_cli.problem.problem import Problem
@@ -25,7 +29,7 @@ MARGIN, LABEL = 0, 2
 @compiled
 class Update(NamedTuple):
     x: Floats  # (d,)
-    step: float
+    steps: Floats  # (d,)
     l2: float
     penalty: Separable
 
@@ -37,7 +41,8 @@ class Update(NamedTuple):
             total += a * loss_derivative(column.loss, slots.get(i, MARGIN), slots.get(i, LABEL))
         x = atomics.load(self.x, column.i)
         partial = total / len(column.labels) + self.l2 * x
-        new = self.penalty.prox(x - self.step * partial, self.step)
+        step = self.steps[column.i]
+        new = self.penalty.prox(x - step * partial, step)
         return new - atomics.exchange(self.x, column.i, new)  # type: ignore[no-any-return]
 
     def write(self, column: Row, slots: Slots, change: float) -> None:
@@ -48,6 +53,7 @@ class Update(NamedTuple):
 
     def fetch(self, j: int) -> None:
         atomics.prefetch_to_write(self.x, j)
+        atomics.prefetch(self.steps, j)
 
 
 class AsySpcd(LockFree):
@@ -58,6 +64,14 @@ class AsySpcd(LockFree):
     penalties = ("none", "l1", "box")
     writes = ("atomic", "plain")
     explicit_barriers = True  # it has none
+    options: ClassVar[Mapping[str, Option]] = {
+        "lipschitz": Option(
+            str,
+            "largest",
+            "own scales each coordinate's step by the largest smoothness constant over its own",
+            choices=("largest", "own"),
+        )
+    }
 
     def matrix(self) -> tuple[Rows, int]:
         return self.problem.columns, self.problem.n
@@ -68,7 +82,10 @@ class AsySpcd(LockFree):
         self.slots[:, LABEL] = self.problem.labels
 
     def prepare(self) -> Update:
-        return Update(self.x, self.step, self.problem.l2, separable(self.problem.penalty))
+        problem, steps = self.problem, np.full(self.problem.d, self.step)
+        if self.option("lipschitz") == "own":
+            steps *= problem.Lc / problem.coordinate_smoothness
+        return Update(self.x, steps, problem.l2, separable(problem.penalty))
 
     def advance(self, epoch: float) -> None:
         """x moves as an update reads, so a simulated update counts from its start."""
@@ -80,6 +97,11 @@ class AsySpcd(LockFree):
     @classmethod
     def auto_step(cls, problem: Problem, settings: Settings) -> float:
         """1/Lc. On average, an update is a gradient step d times shorter."""
+        others = worker_count(settings) - 1
+        if settings.options.get("lipschitz") == "own" and others:
+            # The same cap, on the problem in which every coordinate's constant is 1.
+            curvature = largest_curvature(problem, 1 / np.sqrt(problem.coordinate_smoothness))
+            return min(1.0, problem.d / (others * curvature)) / problem.Lc
         return problem.d * cls.stable_step(problem, settings, 1 / (problem.d * problem.Lc))
 
     @classmethod
@@ -89,4 +111,4 @@ class AsySpcd(LockFree):
 
     @classmethod
     def memory_needed(cls, problem: Problem, settings: Settings) -> int:
-        return 24 * problem.nnz + 96 * problem.n + 40 * problem.d
+        return 12 * problem.nnz + 96 * problem.n + 56 * problem.d

@@ -27,6 +27,17 @@ class Logistic(Loss):
         return -label / (1.0 + np.exp(np.minimum(label * margin, _LARGEST_EXPONENT)))
 
     @staticmethod
+    def total(margins: Floats, labels: Floats, derivatives: Floats) -> float:
+        """The sum of up to 1,000 rows' losses, by one logarithm of a product and no exponential."""
+        linear = excess = 0.0  # the product of the rows' `1 + exp(-|z|)` is `1 + excess`
+        for i in range(len(margins)):
+            p = abs(derivatives[i])
+            odds = min(p, 1 - p) / max(p, 1 - p)
+            excess += odds + odds * excess
+            linear += max(-labels[i] * margins[i], 0.0)
+        return float(linear + math.log1p(excess))
+
+    @staticmethod
     def above_tangent(margin: float, label: float, derivative: float, move: float) -> float:
         p, u = abs(derivative), -label * move
         return float(math.log1p(p * math.expm1(u)) - p * u)

@@ -7,6 +7,7 @@ at run time, by a branch that is always predicted, so it is compiled once for al
 from collections.abc import Callable
 from typing import Any
 
+from asyncopt_cli.arrays import Floats
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.lowlevel.jit import inline
 from asyncopt_cli.problem.losses.base import Loss
@@ -49,3 +50,15 @@ loss_value: Callable[..., float] = _by_code("value")
 loss_derivative: Callable[..., float] = _by_code("derivative")
 loss_above_tangent: Callable[..., float] = _by_code("above_tangent")
 loss_dual_step: Callable[..., tuple[float, float]] = _by_code("dual_step")
+_LOGISTIC, _logistic_total = CODES["logistic"], inline(Logistic.total)
+
+
+@inline
+def loss_total(code: int, margins: Floats, labels: Floats, derivatives: Floats) -> float:
+    """The sum of some rows' losses. Their derivatives, if given, make the logistic's cheap."""
+    if code == _LOGISTIC and len(derivatives):
+        return _logistic_total(margins, labels, derivatives)
+    total = 0.0
+    for i in range(len(margins)):
+        total += loss_value(code, margins[i], labels[i])
+    return total
