@@ -43,8 +43,13 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/buffered.py
 	$(BIN)/python benchmarks/disturbed.py
 
+# Lines with a marker are kept as they are, and edited by hand: no one release of NumPy has wheels
+# for both the oldest and the newest Python, and numba no longer has any for Intel Macs.
 pins: $(VENV)/.dev $(VENV)/.bench
-	$(BIN)/pip list --format freeze --exclude-editable --exclude pip --exclude setuptools > constraints.txt
+	grep ';' constraints.txt > $(VENV)/pins.txt
+	$(BIN)/pip list --format freeze --exclude-editable --exclude pip --exclude setuptools \
+		$$(sed 's/==.*//; s/^/--exclude /' $(VENV)/pins.txt) >> $(VENV)/pins.txt
+	LC_ALL=C sort -f -s -t= -k1,1 $(VENV)/pins.txt > constraints.txt
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -146,3 +146,29 @@ def test_machines_of_one_name_are_told_apart_but_not_after_a_reboot(build):
         identity(arm.format("0xd40")),
     ]
     assert len(set(others)) == len(others)
+
+
+def test_only_physical_cores_of_one_kind_count(build, monkeypatch):
+    monkeypatch.setattr(machine.cgroups, "cpu_quotas", dict)
+    laptop = [[[[0, 1], [2, 3], [4], [5], [6], [7]]]]
+    for allowed, count in ((None, 2), ([0, 1, 4], 1), ([4, 5, 6], 3)):
+        build(laptop, allowed, files={"cpu_atom/cpus": "4-7"})
+        assert machine.physical_cores() == count
+
+
+@pytest.mark.parametrize(
+    ("maker", "part", "name"),
+    [("0x41", "0xd0c", "Arm Neoverse-N1"), ("0x46", "0x001", "Fujitsu part 0x001")],
+)
+def test_an_arm_processor_has_its_own_name(build, maker, part, name):
+    build([[[[0], [1]]]], cpuinfo=f"CPU implementer\t: {maker}\nCPU part\t: {part}\n" * 2)
+    assert machine.cpu_name() == name
+
+
+def test_a_mac_says_its_chip_and_its_performance_cores(build, monkeypatch):
+    said = {"machdep.cpu.brand_string": "Apple M2\n", "hw.perflevel0.physicalcpu": "4\n"}
+    build([[[[0]]]], allowed=list(range(1, 9)), cpuinfo="")
+    monkeypatch.setattr(machine.cgroups, "cpu_quotas", dict)
+    monkeypatch.setattr(machine.platform, "system", lambda: "Darwin")
+    monkeypatch.setattr(machine.subprocess, "check_output", lambda words, **_: said[words[-1]])
+    assert (machine.cpu_name(), machine.physical_cores()) == ("Apple M2", 4)

@@ -115,10 +115,10 @@ class Words:
     def parsed(self, cells: Any, doubtful: Mask | None = None) -> tuple[Floats, Codes]:
         """The numbers and the codes of trimmed Arrow strings.
 
-        `doubtful` marks those that may be words, which saves looking at the others one by one.
+        `doubtful` marks those that are likely words, which saves looking at the rest one by one.
         """
         numbers, codes = np.full(len(cells), np.nan), np.zeros(len(cells), np.int32)
-        doubtful = np.zeros(len(cells), bool) if doubtful is None else doubtful
+        doubtful = np.ones(len(cells), bool) if doubtful is None else doubtful
         try:
             if not doubtful.any():
                 return _doubles(cells), codes

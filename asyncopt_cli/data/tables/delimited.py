@@ -201,7 +201,7 @@ def _body(
         rows = slice(n, n := n + int(kept.sum()))
         lines[rows] = batch.lines[kept]
         cells = marks.with_points(cells, lines[rows])
-        own = words.parsed(cells, np.tile(doubtful, len(lines[rows])))
+        own = words.parsed(cells, None if batch is top else np.tile(doubtful, len(lines[rows])))
         numbers[rows], found = own[0].reshape(-1, width), own[1].reshape(-1, width)
         if found.any():  # pages that are never written take no memory
             codes[rows] = found

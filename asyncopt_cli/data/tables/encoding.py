@@ -53,6 +53,12 @@ def _categories(
     return keys + len(texts) * np.arange(len(columns)), texts
 
 
+def _distinct(keys: NDArray[np.int64]) -> NDArray[np.int64]:
+    """As `np.unique`, which is several times slower where many are distinct."""
+    keys = np.sort(keys, axis=None)
+    return keys[np.diff(keys, prepend=-1) > 0]
+
+
 def _cell(table: Table, rows: Mask, column: int, words: list[str]) -> str:
     """The first of these cells, for a message."""
     row = int(rows.argmax())
@@ -94,18 +100,19 @@ def typed(
     has_numbers, has_words = finite[:own, at].any(0), is_word[:own].any(0)
     wordy = at[has_words & ~has_numbers]
     keys, texts = _categories(table, wordy, words)
-    counts = np.bincount(np.unique(keys[:own]) // max(len(texts), 1), minlength=len(wordy))
+    counts = np.bincount(_distinct(keys[:own]) // max(len(texts), 1), minlength=len(wordy))
     distinct = dict(zip(wordy.tolist(), counts.tolist(), strict=True))
     infinite, first_word = np.isinf(numbers[:, at]).any(0), codes[is_word.argmax(0), at]
-    any_word = is_word.any(0)
+    any_word, own_words = is_word.any(0), is_word[:own].sum(0).tolist()
+    dates = {code for code in set(first_word.tolist()) if _DATE.fullmatch(words[code])}
 
     def fault(k: int, j: int) -> str | None:
         column = f"{table.origin}, column {table.names[j]!r}"
         if held := table.odd.get(table.names[j]):
             return f"{_cell(table, codes[:, j] > 0, j, words)}, and the column holds {held}"
-        if j in distinct and _DATE.fullmatch(words[first_word[k]]):
+        if j in distinct and first_word[k] in dates:
             return f"{_cell(table, is_word[:, k], j, words)}, a date or a time"
-        if j in distinct and distinct[j] > max(_FEW, is_word[:own, k].sum() / 2):
+        if j in distinct and distinct[j] > max(_FEW, own_words[k] / 2):
             return f"{column} holds words that hardly repeat ({distinct[j]:,} in {own:,} rows)"
         if j in distinct:
             return None
@@ -159,7 +166,7 @@ def encoded(table: Table, kinds: Typed, words: list[str], train: Mask) -> Datase
         return dataclasses.replace(data, column_names=tuple(names), notes=tuple(notes))
 
     keys, texts = _categories(table, columns, words)
-    known = np.unique(keys[train])
+    known = _distinct(keys[train])
     owners = known // len(texts)
     widths = np.ones(len(names), np.intp)
     widths[columns] = np.bincount(owners)

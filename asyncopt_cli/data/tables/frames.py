@@ -1,8 +1,9 @@
 """Tables whose columns have types: parquet files, data frames and arrays."""
 
 import dataclasses
-import os
 import re
+import sys
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -17,12 +18,15 @@ from asyncopt_cli.data.labels import REAL
 from asyncopt_cli.data.tables.cells import Table, Words, beside, numbered, room_for
 from asyncopt_cli.errors import InputError
 
+_BLOCK = 1000  # columns
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
 def _holds_numbers(kind: Any) -> bool:
-    kinds = (pa.types.is_floating, pa.types.is_integer, pa.types.is_boolean, pa.types.is_null)
-    return any(is_kind(kind) for is_kind in kinds)
+    types = pa.types
+    return bool(
+        types.is_floating(kind) or types.is_integer(kind) or kind in (pa.bool_(), pa.null())
+    )
 
 
 def _as_text(column: Any) -> tuple[Any, str | None]:
@@ -45,7 +49,9 @@ def _fill(table: Table, columns: dict[int, Any], words: Words) -> Table:
     """Put Arrow columns in their places in the table."""
     texts = {}
     for j, given in columns.items():
-        column = given.combine_chunks() if isinstance(given, pa.ChunkedArray) else given
+        column = given
+        if isinstance(given, pa.ChunkedArray):
+            column = given.chunk(0) if given.num_chunks == 1 else given.combine_chunks()
         if pa.types.is_dictionary(column.type):
             column = column.dictionary.take(column.indices)
         if _holds_numbers(column.type):
@@ -65,17 +71,33 @@ def _empty(names: list[str], rows: int, origin: str) -> Table:
     return Table(names, *room_for(rows, len(names), origin), origin, lambda i: f"{origin}, row {i}")
 
 
+def _with_column(table: Table, name: str, column: Any, words: Words) -> Table:
+    return beside(table, _fill(_empty([name], len(table), table.origin), {0: column}, words), name)
+
+
 def _from_arrow(
-    held: Any, origin: str, rows: int | None, words: Words, target: str | None
+    schema: Any, blocks: Iterable[Any], n: int, origin: str, words: Words, target: str | None
 ) -> Table:
-    index = (held.schema.pandas_metadata or {}).get("index_columns", [])
-    names, held = held.column_names, held.slice(0, rows)
-    skipped = [name for name in names if name in index and name != target]
-    kept = [j for j, name in enumerate(names) if name not in skipped]
-    table = _empty([names[j] for j in kept], len(held), origin)
-    notes = tuple(f"skipped the index {name!r}" for name in skipped)
-    columns = {k: held.column(j) for k, j in enumerate(kept)}
-    return _fill(dataclasses.replace(table, notes=notes), columns, words)
+    """The first n rows of Arrow tables that hold the schema's columns in turn."""
+    names, index = schema.names, (schema.pandas_metadata or {}).get("index_columns", [])
+    skipped = [name for name in index if name in names and name != target]
+    table = _empty([name for name in names if name not in skipped], n, origin)
+    start = 0
+    for block in blocks:
+        pairs = zip(block.column_names, block.slice(0, n).columns, strict=True)
+        columns = dict(enumerate((column for name, column in pairs if name not in skipped), start))
+        _fill(table, columns, words)
+        start += len(columns)
+    return dataclasses.replace(table, notes=tuple(f"skipped the index {n!r}" for n in skipped))
+
+
+def _blocks(file: Any, names: list[str]) -> Iterator[Any]:
+    """A parquet file's columns, a few at a time, since Arrow slows down with their number."""
+    if len(set(names)) != file.metadata.num_columns:  # some are nested, or share a name
+        yield file.read()
+        return
+    for start in range(0, len(names), _BLOCK):
+        yield file.read(names[start : start + _BLOCK], use_threads=False)
 
 
 def read_parquet(
@@ -85,16 +107,18 @@ def read_parquet(
     import pyarrow.parquet
 
     try:
-        with path.open("rb") as file:
-            held = pyarrow.parquet.ParquetFile(file).read()
+        with path.open("rb") as opened:
+            file = pyarrow.parquet.ParquetFile(opened, pre_buffer=False)
+            schema, n = file.schema_arrow, min(file.metadata.num_rows, rows or sys.maxsize)
+            table = _from_arrow(schema, _blocks(file, schema.names), n, str(path), words, target)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path} is cut off or damaged ({error}); copy it again") from None
-    for step in os.path.relpath(path, folder).split(os.sep)[:-1]:
+    for step in path.relative_to(folder).parts[:-1]:
         key, equals, value = map(unquote, step.partition("="))
-        if equals and key not in held.column_names:
-            cell = pa.scalar("" if value == _NULL_PARTITION else value)
-            held = held.append_column(key, pa.repeat(cell, len(held)))
-    return _from_arrow(held, str(path), rows, words, target)
+        if equals and key not in table.names:
+            cells = pa.repeat("" if value == _NULL_PARTITION else value, n)
+            table = _with_column(table, key, cells, words)
+    return table
 
 
 def _arrow_column(column: Any) -> Any:
@@ -117,7 +141,9 @@ def read_frame(
     if not hasattr(frame, "iloc"):
         if not hasattr(frame, "__arrow_c_stream__"):
             raise InputError(f"{origin} has no labels; pass (X, y), or a data frame with `target`")
-        return _from_arrow(pa.table(frame), origin, rows, words, target)
+        held = pa.table(frame)
+        n = min(len(held), rows or len(held))
+        return _from_arrow(held.schema, [held], n, origin, words, target)
     frame = frame.iloc[:rows]  # of pandas, whose index is no column
     table = _empty([str(name) for name in frame.columns], len(frame), origin)
     plain = np.array([isinstance(kind, np.dtype) and kind.kind in REAL for kind in frame.dtypes])
@@ -137,5 +163,4 @@ def read_pair(X: Any, y: Any, origin: str, rows: int | None, words: Words, label
         n, X = X.shape[0], (X.tocsr() if sparse.issparse(X) else X)[:rows]
         table = dataclasses.replace(_empty(numbered(X.shape[1]), X.shape[0], origin), named=False)
         table.numbers[:] = X.toarray() if sparse.issparse(X) else X
-    column = _arrow_column(label_column(y, n)[:rows])
-    return beside(table, _fill(_empty([label], len(table), origin), {0: column}, words), label)
+    return _with_column(table, label, _arrow_column(label_column(y, n)[:rows]), words)
