@@ -70,7 +70,7 @@ def main():
                 seconds, megabytes = map(statistics.median, zip(*costs, strict=True))
                 size = path.stat().st_size / 1e6
                 print(
-                    f"{form:8} {path.name} {size:5.0f} MB file {seconds:6.2f} CPU s {megabytes:6.0f} MB"
+                    f"{form:8} {path.name} {size:4.0f} MB: {seconds:5.2f} CPU s, {megabytes:6.0f} MB"
                 )
 
 

@@ -67,7 +67,9 @@ def catalogue() -> dict[str, Entry]:
     files = {name: RemoteFile(name, **facts) for name, facts in _document()["files"].items()}
 
     def entry(name: str, facts: dict[str, Any]) -> Entry:
-        own = {key: tuple(files[file] for file in facts.get(key, ())) for key in ("files", "test")}
+        own: Any = {
+            key: tuple(files[file] for file in facts.get(key, ())) for key in ("files", "test")
+        }
         return Entry(name, **facts | own)
 
     return {name: entry(name, facts) for name, facts in _document()["sets"].items()}

@@ -171,8 +171,8 @@ def _body(
     text = io.BytesIO(raw)
     passed = [text.readline() for _ in range(first.last)]
     if first.last > first.line:  # check the quotes of a first row that spans lines
-        own = io.BytesIO(b"".join(passed[first.line - 1 :]))
-        list(_quoted_batches(own, first.line, separator, origin))
+        spanned = io.BytesIO(b"".join(passed[first.line - 1 :]))
+        list(_quoted_batches(spanned, first.line, separator, origin))
     if raw.find(b'"', text.tell()) < 0:
         batches = _plain_batches(text, first.last + 1, separator)
     else:

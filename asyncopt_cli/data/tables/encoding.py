@@ -92,17 +92,17 @@ def typed(
     """Type each column but the last by its first `own` rows, and check all rows against that."""
     numbers, codes = table.numbers[:, :-1], table.codes[:, :-1]
     finite = np.isfinite(numbers)
-    doubtful = ~finite.all(0)
+    doubtful = ~np.all(finite, axis=0)
     doubtful[[j for j, name in enumerate(table.names[:-1]) if name in table.odd]] = True
     doubtful[categorical] = False
     at = np.flatnonzero(doubtful)
     is_word = np.array([word.lower() not in MISSING for word in words])[codes[:, at]]
-    has_numbers, has_words = finite[:own, at].any(0), is_word[:own].any(0)
+    has_numbers, has_words = np.any(finite[:own, at], axis=0), is_word[:own].any(0)
     wordy = at[has_words & ~has_numbers]
     keys, texts = _categories(table, wordy, words)
     counts = np.bincount(_distinct(keys[:own]) // max(len(texts), 1), minlength=len(wordy))
     distinct = dict(zip(wordy.tolist(), counts.tolist(), strict=True))
-    infinite, first_word = np.isinf(numbers[:, at]).any(0), codes[is_word.argmax(0), at]
+    infinite, first_word = np.any(np.isinf(numbers[:, at]), axis=0), codes[is_word.argmax(0), at]
     any_word, own_words = is_word.any(0), is_word[:own].sum(0).tolist()
     dates = {code for code in set(first_word.tolist()) if _DATE.fullmatch(words[code])}
 

@@ -62,8 +62,9 @@ def _fill(table: Table, columns: dict[int, Any], words: Words) -> Table:
             table.odd[table.names[j]] = held
     if texts:
         cells = pc.utf8_trim_whitespace(pa.concat_arrays(list(texts.values())).fill_null(""))
-        for matrix, flat in zip((table.numbers, table.codes), words.parsed(cells), strict=True):
-            matrix[:, list(texts)] = flat.reshape(len(texts), len(table)).T
+        numbers, codes = words.parsed(cells)
+        table.numbers[:, list(texts)] = numbers.reshape(len(texts), len(table)).T
+        table.codes[:, list(texts)] = codes.reshape(len(texts), len(table)).T
     return table
 
 
