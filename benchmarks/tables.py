@@ -67,11 +67,9 @@ def main():
                 pool.apply(write, (path, form, *shapes[path.name]))
             rounds = [[pool.apply(read, (path,)) for path in paths] for _ in range(asked.repeats)]
             for path, costs in zip(paths, zip(*rounds, strict=True), strict=True):
-                seconds, megabytes = map(statistics.median, zip(*costs, strict=True))
+                seconds, peak = map(statistics.median, zip(*costs, strict=True))
                 size = path.stat().st_size / 1e6
-                print(
-                    f"{form:8} {path.name} {size:4.0f} MB: {seconds:5.2f} CPU s, {megabytes:6.0f} MB"
-                )
+                print(f"{form:8} {path.name} {size:4.0f} MB: {seconds:5.2f} CPU s, {peak:5.0f} MB")
 
 
 if __name__ == "__main__":
