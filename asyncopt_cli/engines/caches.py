@@ -4,7 +4,8 @@ It sees every access that a method makes to its slots, and knows for each line w
 copy and which of them took it last. A core that has to take a line from another waits:
 
 - briefly in its read, and in a fold of buffered writes, where many such loads overlap;
-- far longer in its write, which stalls on each. A line serves one such transfer at a time.
+- far longer in its write, which stalls on each. A line serves one such transfer at a time, and a
+  core that had to queue for it keeps it for one entry only.
 
 What a write cost is known only once it is made, so a core serves all its waiting between its next
 read and the write after that. There is no memory bus, no socket, and no limit to a cache's size.
@@ -39,9 +40,16 @@ class Costs(NamedTuple):
 
 COSTS = Costs()
 
-_HOLDERS, _TAKER = 0, 1  # a line's words: a bit for each core, modulo 64; the last to take it
-# The words of `Caches.meter`. The first five are of the event under way, and the rest of the run.
-_LOADS, _STALLS, _WRITES, _FOLDED, _QUEUED, _ALL_LOADS, _ALL_STALLS, _ALL_WRITES, _TICKS = range(9)
+# A line's words: a bit for each core that holds it, modulo 64; the core that took it last; and when
+# it has served the writes that wait for it.
+_HOLDERS, _TAKER, _FREE_AT = range(3)
+_NOBODY = -1
+_FINE = 2**16  # those times are in whole parts of a tick, this many to one
+# What is counted: lines loaded, lines stalled on, writes, and features folded.
+_LOADS, _STALLS, _WRITES, _FOLDED = range(4)
+# An event also has its longest wait in a queue, what a stall takes, and the entry under way: its
+# slot plus one, and whether that has been written.
+_QUEUED, _STALL, _SLOT, _DIRTY = range(4, 8)
 
 
 class Prices(NamedTuple):
@@ -56,64 +64,82 @@ class Prices(NamedTuple):
 
 @compiled
 class Caches(NamedTuple):
-    """Times are in ticks, and `meter[_TICKS]` of them make a nanosecond."""
+    """Every access passes through here, so its counts stay in registers and it seldom branches."""
 
-    lines: Ints  # (lines, 2)
-    free_at: Floats  # (lines,) when a line has served the writes that wait for it
-    meter: Floats
-    owed: Floats  # (cores,) the waiting that each has yet to serve
+    lines: Ints  # (lines, 3)
+    total: Ints  # (3,) the loads, stalls and writes of all events so far
+    owed: Floats  # (cores,) the ticks of waiting that each has yet to serve
     shift: int  # a line holds two to this power slots
     prices: Prices
-    length: float  # of an update on an average row
+    length: float  # in ticks, of an update on an average row
+    event: Any = None  # the words of the event under way
 
-    def counts(self) -> tuple[float, float]:
+    def counts(self) -> tuple[int, int]:
         """The lines taken so far: by overlapping loads, and by writes that stalled."""
-        return float(self.meter[_ALL_LOADS]), float(self.meter[_ALL_STALLS])
+        return int(self.total[_LOADS]), int(self.total[_STALLS])
 
-    def watch(self, memory: Policy, folds: Folds, now: float, writing: bool) -> "Tracked":
-        """A worker's memory for one phase of an update."""
-        return Tracked(memory, self, folds.hot(), now, writing, memory.worker)
+    def using(self, event: Any) -> "Caches":
+        lines, total, owed, shift, prices, length, _ = self
+        return Caches(lines, total, owed, shift, prices, length, event)
 
-    def touch(self, line: int, core: int, now: float, writes: bool, stalls: bool) -> None:
-        at, bit = np.uintp(line), 1 << (core & 63)
+    def ticks_per_ns(self, updates: int) -> float:
+        """By what one core would take for the updates so far."""
+        writes = self.total[_WRITES] / max(updates, 1)
+        return float(self.length / (self.prices.row + self.prices.usual_lock * writes))
+
+    def watch(self, memory: Policy, folds: Folds, now: float, writing: bool, updates: int) -> Any:
+        """A worker's memory for one phase of an update, which `close` ends."""
+        self.event[_STALL] = int(self.prices.stall * self.ticks_per_ns(updates) * _FINE)
+        return Tracked(memory, self, folds.hot(), int(now * _FINE), writing, memory.worker)
+
+    def close(self, slots: "Tracked") -> None:
+        slots.leave_slot()
+
+    def load(self, j: int, core: int, writes: bool) -> None:
+        """An access to slot j that overlaps with others."""
+        at, bit = np.uintp(j >> self.shift), 1 << (core & 63)
         holders, taker = self.lines[at, _HOLDERS], self.lines[at, _TAKER]
         lacks = taker != core if writes else holders & bit == 0
-        taken = lacks & (holders != 0)  # a line that no core holds comes from memory, as for one
         self.lines[at, _HOLDERS] = bit if writes else holders | bit
-        self.lines[at, _TAKER] = taker + (core - taker) * lacks  # with no branch to mispredict
-        if not stalls:
-            self.meter[_LOADS] += taken
-        elif taken:
-            start = max(now, self.free_at[at])
-            self.free_at[at] = start + self.prices.stall * self.meter[_TICKS]
-            self.meter[_STALLS] += 1
-            self.meter[_QUEUED] = max(self.meter[_QUEUED], start - now)
+        self.lines[at, _TAKER] = atomics.select(lacks, core, taker)
+        self.event[_LOADS] += lacks & (holders != 0)  # with no holder it comes from memory
+
+    def stall(self, j: int, core: int, writes: bool, now: int) -> None:
+        """An access to slot j that nothing can overtake."""
+        at, bit, event = np.uintp(j >> self.shift), 1 << (core & 63), self.event
+        holders, taker = self.lines[at, _HOLDERS], self.lines[at, _TAKER]
+        lacks = taker != core if writes else holders & bit == 0
+        taken, free_at = lacks & (holders != 0), self.lines[at, _FREE_AT]
+        queued = atomics.select(taken & (free_at > now), free_at - now, 0)
+        self.lines[at, _HOLDERS] = bit if writes else holders | bit
+        taker = atomics.select(lacks, core, taker)
+        self.lines[at, _TAKER] = atomics.select(queued > 0, _NOBODY, taker)
+        self.lines[at, _FREE_AT] = atomics.select(taken, now + queued + event[_STALL], free_at)
+        event[_QUEUED] = max(event[_QUEUED], queued)
+        event[_STALLS] += taken
 
     def fold(self, folds: Folds, tiers: int, core: int, writes: bool) -> None:
         """The core has gone through these tiers of hot features, given as a bit each."""
         tier = 0
         while tiers >> tier:
-            first, last = folds.tier(tier)
-            if (tiers >> tier) & 1 and first < last:
-                self.meter[_FOLDED] += last - first
-                for line in range(first >> self.shift, ((last - 1) >> self.shift) + 1):
-                    self.touch(line, core, 0.0, writes, False)
+            if (tiers >> tier) & 1:
+                first, last = folds.tier(tier)
+                self.event[_FOLDED] += last - first
+                for j in range(first, last):
+                    self.load(j, core, writes)
             tier += 1
 
     def charge(self, core: int, updates: int) -> None:
         """The core's event is over, and this many updates have begun to write."""
-        meter, prices = self.meter, self.prices
-        meter[_ALL_LOADS] += meter[_LOADS]
-        meter[_ALL_STALLS] += meter[_STALLS]
-        meter[_ALL_WRITES] += meter[_WRITES]
-        alone = prices.row + prices.usual_lock * meter[_ALL_WRITES] / max(updates, 1)
-        meter[_TICKS] = self.length / alone
-        waiting = meter[_LOADS] * prices.load + meter[_STALLS] * prices.stall
-        working = meter[_WRITES] * prices.extra_lock + meter[_FOLDED] * (ENTRY_NS + LOCKED_NS)
+        event, total, prices = self.event, self.total, self.prices
+        waiting = event[_LOADS] * prices.load + event[_STALLS] * prices.stall
+        working = event[_WRITES] * prices.extra_lock + event[_FOLDED] * (ENTRY_NS + LOCKED_NS)
         # Its queues ran side by side, so only the longest counts.
-        self.owed[core] += (waiting + working) * meter[_TICKS] + meter[_QUEUED]
-        for word in range(_QUEUED + 1):
-            meter[word] = 0.0
+        self.owed[core] += (waiting + working) * self.ticks_per_ns(updates) + event[_QUEUED] / _FINE
+        total[_LOADS] += event[_LOADS]
+        total[_STALLS] += event[_STALLS]
+        total[_WRITES] += event[_WRITES]
+        event[_LOADS] = event[_STALLS] = event[_WRITES] = event[_FOLDED] = event[_QUEUED] = 0
 
     def wait(self, core: int) -> float:
         """All that the core owes, which it now serves."""
@@ -128,15 +154,28 @@ class Tracked(NamedTuple):
     inner: Policy
     caches: Caches
     hot: int  # the features below this are in the worker's private copy
-    now: float
+    now: int  # in fine parts of a tick
     writing: bool  # whether the phase is `write`
     worker: int
 
     def touch(self, j: int, writes: bool) -> None:
+        """Accesses to one slot in a row are one entry, which is settled when the next begins."""
+        event = self.caches.event
+        if event[_SLOT] != j + 1:
+            self.leave_slot()
+            event[_SLOT] = j + 1
+        event[_DIRTY] |= writes
+        event[_WRITES] += writes & (j >= self.hot)
+
+    def leave_slot(self) -> None:
+        event = self.caches.event
+        j, writes = event[_SLOT] - 1, event[_DIRTY] != 0
         if j >= self.hot:
-            self.caches.touch(j >> self.caches.shift, self.worker, self.now, writes, self.writing)
-            if writes:
-                self.caches.meter[_WRITES] += 1
+            if self.writing:
+                self.caches.stall(j, self.worker, writes, self.now)
+            else:
+                self.caches.load(j, self.worker, writes)
+        event[_SLOT] = event[_DIRTY] = 0
 
     def get(self, j: int, field: int) -> float:
         self.touch(j, False)
@@ -153,7 +192,7 @@ class Tracked(NamedTuple):
     def fetch(self, j: int) -> None:
         """This speeds up the simulator itself, and is no access."""
         self.inner.fetch(j)
-        atomics.prefetch_to_l2(self.caches.lines, 2 * (j >> self.caches.shift))
+        atomics.prefetch_to_l2(self.caches.lines, 3 * (j >> self.caches.shift))
 
 
 @compiled
@@ -162,8 +201,14 @@ class NoCaches(NamedTuple):
 
     unused: int = 0
 
-    def watch(self, memory: Policy, folds: Folds, now: float, writing: bool) -> Any:
+    def using(self, event: Any) -> "NoCaches":
+        return self
+
+    def watch(self, memory: Policy, folds: Folds, now: float, writing: bool, updates: int) -> Any:
         return memory
+
+    def close(self, slots: Policy) -> None:
+        pass
 
     def fold(self, folds: Folds, tiers: int, core: int, writes: bool) -> None:
         pass
@@ -182,16 +227,22 @@ def model_caches(settings: Settings, memory: Memory, rows: Rows) -> Caches | NoC
         return NoCaches()
     slots, width = memory.table.shape
     shift = (LINE // width).bit_length() - 1
-    count = (slots >> shift) + 1
-    lines = np.zeros((count, 2), np.int64)
-    lines[:, _TAKER] = -1
+    lines = np.zeros(((slots >> shift) + 1, 3), np.int64)
+    lines[:, _TAKER] = _NOBODY
     entries = max(float(rows.indptr[-1]) / (len(rows.indptr) - 1), 1.0)
     lock = LOCKED_NS if memory.atomic else 0.0
     prices = Prices(
-        COSTS.overlapped * handoff,
-        COSTS.stalled * handoff + COSTS.restart_ns,
-        ENTRY_NS * entries,
-        *((lock, 0.0) if settings.writes == "atomic" else (0.0, lock)),
+        load=COSTS.overlapped * handoff,
+        stall=COSTS.stalled * handoff + COSTS.restart_ns,
+        row=ENTRY_NS * entries,
+        usual_lock=lock if settings.writes == "atomic" else 0.0,
+        extra_lock=lock if settings.writes == "buffered" else 0.0,
     )
-    meter, owed = np.zeros(_TICKS + 1), np.zeros(settings.cores)
-    return Caches(lines, np.zeros(count), meter, owed, shift, prices, OVERHEAD + 2 * entries)
+    return Caches(
+        lines=lines,
+        total=np.zeros(3, np.int64),
+        owed=np.zeros(settings.cores),
+        shift=shift,
+        prices=prices,
+        length=OVERHEAD + 2 * entries,
+    )

@@ -67,7 +67,7 @@ def _simulate(
     work: Workload,
     timing: Timing,
     cores: Cores,
-    caches: Caches | NoCaches,
+    model: Caches | NoCaches,
     until: Until,
     horizon: float,
     stop: Ints,
@@ -75,25 +75,26 @@ def _simulate(
 ) -> bool:
     """Returns True if it was cut short, because its next event lies beyond the horizon."""
     times, heap, totals, queue = cores.times, cores.heap, cores.totals, cores.queue
+    caches, writes = model.using(atomics.registers()), totals[_WRITES]
     if times[0] == np.inf:  # all cores leave a barrier, staggered, which is already in heap order
         p = len(cores.counts)
         for core in range(p):
             times[core], heap[core] = cores.clock[0] + timing.typical * core / p, core
             cores.counts[core, _EVENT], cores.counts[core, _MADE] = START, 0
             caches.fold(work.folds, work.folds.begin(core), core, False)
-            caches.charge(core, totals[_WRITES])
+            caches.charge(core, writes)
         for ticket in range(totals[_STARTED], totals[_STARTED] + AHEAD):
             queue[ticket % QUEUE] = work.order.pick(ticket)
         totals[_LABELS] = 0
     while times[0] < np.inf and until.gauge[0] < until.goal and not atomics.load(stop, 0):
         now, core = times[0], heap[0]
         state, values = cores.counts[core], cores.values[core]
-        event = state[_EVENT]
+        event, writes = state[_EVENT], totals[_WRITES]
         if event == START and totals[_STARTED] >= until.limit:
             if not until.barrier:
                 break
             caches.fold(work.folds, work.folds.end(core), core, True)
-            caches.charge(core, totals[_WRITES])
+            caches.charge(core, writes)
             state[_EVENT], wait = BARRIER, caches.wait(core)
             _reschedule(times, heap, now + wait if wait else np.inf)
             continue
@@ -103,18 +104,20 @@ def _simulate(
             cores.clock[0] = now
             _reschedule(times, heap, np.inf)
             continue
-        memory = caches.watch(work.memory.seen_by(core, now), work.folds, now, event != READ)
+        memory = work.memory.seen_by(core, now)
         if event == START:
             ticket = totals[_STARTED]
             queue[(ticket + AHEAD) % QUEUE] = work.order.pick(ticket + AHEAD)
-            fetch_ahead(work, memory, queue, ticket)
+            fetch_ahead(work, caches.watch(memory, work.folds, now, False, writes), queue, ticket)
             row = work.rows.row(queue[ticket % QUEUE])
             state[_ROW], state[_TICKET] = row.i, ticket
             state[_LABELS_BEFORE], state[_FINISHED_BEFORE] = totals[_LABELS], totals[_FINISHED]
             values[_LENGTH] = timing.length(core, ticket, row.stop - row.start)
             totals[_STARTED] += 1
         elif event == READ:
-            values[_SCALAR] = work.phases.read(work.rows.row(state[_ROW]), memory)
+            slots = caches.watch(memory, work.folds, now, False, writes)
+            values[_SCALAR] = work.phases.read(work.rows.row(state[_ROW]), slots)
+            caches.close(slots)
             totals[_LABELS] += 1
         else:
             row = work.rows.row(state[_ROW])
@@ -124,18 +127,20 @@ def _simulate(
                 state[_ITERATION] = totals[_WRITES]
                 totals[_WRITES] += 1
             moment = Moment(state[_ITERATION], state[_ITERATION] - state[_FINISHED_BEFORE])
-            write(work.phases, row.part(first, last), memory, values[_SCALAR], moment)
+            slots = caches.watch(memory, work.folds, now, True, writes)
+            write(work.phases, row.part(first, last), slots, values[_SCALAR], moment)
+            caches.close(slots)
         if event == SECOND_PART:
             state[_MADE] += 1
             hidden = work.folds.hidden(core, totals[_LABELS], state[_MADE])
             tally.record(totals[_LABELS] - state[_LABELS_BEFORE] - 1 + hidden)
             caches.fold(work.folds, work.folds.after(core, state[_MADE]), core, True)
-            caches.charge(core, totals[_WRITES])
+            caches.charge(core, writes)
             totals[_FINISHED] += 1
             state[_EVENT], cores.clock[0] = START, now
         else:
             state[_EVENT] = event + 1
-            caches.charge(core, totals[_WRITES])
+            caches.charge(core, writes)
             now += caches.wait(core) if event == READ else 0.0
             _reschedule(times, heap, now + timing.wait(event + 1, state[_TICKET], values[_LENGTH]))
     return False

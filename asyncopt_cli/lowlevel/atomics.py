@@ -123,3 +123,30 @@ def prefetch_to_l2(typing: Any, array: Any, index: Any) -> Any:
 def prefetch_to_write(typing: Any, array: Any, index: Any) -> Any:
     """Like `prefetch`, but also take the line from any other core that holds it."""
     return _prefetch(array, index, 1)
+
+
+@_intrinsic
+def select(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """One of two integers, with no branch for the processor to mispredict."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        choice = builder.select(*args)
+        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return choice
+
+    return types.int64(types.boolean, types.int64, types.int64), generate
+
+
+@_intrinsic
+def registers(typing: Any) -> Any:
+    """Eight integers, zero at first, that last as long as the kernel which asks for them.
+
+    Nothing can alias them, so at constant indices the compiler keeps them out of memory.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        word = ir.IntType(64)
+        words = cgutils.alloca_once(builder, ir.ArrayType(word, 8), zfill=True)
+        return builder.bitcast(words, word.as_pointer())
+
+    return types.CPointer(types.int64)(), generate
