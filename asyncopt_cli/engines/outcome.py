@@ -35,6 +35,7 @@ class Outcome:
     x: Floats | None  # the last checkpoint's iterate, in the problem's feature order
     setup_seconds: float
     ended_by: str | None = field(default=None, kw_only=True)  # the key of `stop` that it met
+    dropped: bool = field(default=False, kw_only=True)  # its listener ended it, short of `stop`
     overlap: dict[int, int] = field(default_factory=dict)  # a bin's lowest tau -> samples in it
     message: str = ""  # why it failed, or advice on a run that fell short
     details: dict[str, float] = field(default_factory=dict)  # what else the method measured

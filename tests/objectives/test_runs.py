@@ -1,6 +1,5 @@
 """Models under the server's methods: through the run loop, and from a spec."""
 
-
 import numpy as np
 import pytest
 

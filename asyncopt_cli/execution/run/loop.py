@@ -124,6 +124,7 @@ def _drive(
             break
         if (ending := stopping.ending(now, stop)) or enough or solver.finished:
             outcome.status, outcome.ended_by = ending or ("budget", None)
+            outcome.dropped = not (ending or solver.finished)
             if solver.finished and not ending:
                 outcome.message = f"{solver.name} got no further, so it ended before `stop`"
             break
