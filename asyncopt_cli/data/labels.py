@@ -5,6 +5,7 @@ the test rows together, and only then recodes them.
 """
 
 import math
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -152,9 +153,11 @@ def require_two_classes(labels: Floats, place: str) -> None:
         raise _not_two(place, np.unique(labels)[: _LISTED + 1].tolist())
 
 
-def _spelling(label: Label) -> Label:
+def spelling(label: Label) -> Label:
     """What `yes`, `Yes` and `yes.` have in common."""
-    return as_label(label.casefold().strip(" .'\"") or label) if isinstance(label, str) else label
+    if not isinstance(label, str):
+        return label
+    return as_label(unicodedata.normalize("NFKC", label).casefold().strip(" .'\"") or label)
 
 
 class _Seen:
@@ -181,8 +184,8 @@ def _require_no_gaps(seen: _Seen, positive: set[Label]) -> None:
 
 
 def _alike(labels: set[Label], models: set[Label]) -> set[Label]:
-    spellings = set(map(_spelling, models))
-    return {label for label in labels if _spelling(label) in spellings}
+    spellings = set(map(spelling, models))
+    return {label for label in labels if spelling(label) in spellings}
 
 
 def _keys(positive: set[Label]) -> str:
@@ -264,7 +267,7 @@ def _by_class(parts: list[_Seen], task: Task) -> Settled:
         return Settled(list(numbers))
     spellings: dict[Label, Label] = {}
     for label in classes:
-        if (first := spellings.setdefault(_spelling(label), label)) != label:
+        if (first := spellings.setdefault(spelling(label), label)) != label:
             doubts.append(f"{listing([first])} and {listing([label])} count as two classes")
     signs = task != "classes" and len(classes) <= 2
     values = (-1.0, 1.0)[-len(classes) :] if signs else map(float, range(len(classes)))

@@ -209,7 +209,7 @@ def load(
     if source.rows and n < source.rows and source.missing != "drop":
         log.warning("%s has only %d rows, so rows: %d takes all", name, n, source.rows)
     if data.notes:
-        log.info("%s: %s", name, "; ".join(data.notes))
+        log.info("%s: %s", name, "; ".join(data.notes), extra={"once": True})
     for warning in data.warnings:
-        log.warning("%s: %s", name, warning)
+        log.warning("%s: %s", name, warning, extra={"once": True})
     return data

@@ -109,6 +109,11 @@ def test_a_column_of_intervals_is_named_and_can_be_encoded():
     assert sorted(found.T.tolist()) == sorted(pd.get_dummies(frame["band"]).T.to_numpy().tolist())
 
 
+def test_two_spellings_of_a_value_draw_a_warning(read):
+    data = read("a,b,y\nred,Blue,0\nblue,x,1\nRed.,x,1\n", target="y")
+    assert data.warnings == ("column 'a' has both 'Red.' and 'red', as two values",)
+
+
 def test_a_column_that_counts_the_rows_draws_a_warning(read, caplog):
     text = "id,x,y\n3,1,0\n1,1,0\n2,7,1\n4,1,1\n"
     assert read(text, target="y", drop=("ID",)).d == 1
@@ -127,6 +132,8 @@ def test_a_column_that_counts_the_rows_draws_a_warning(read, caplog):
         ("p,x\ne,x\np,z\n", {"target": "1"}, [[1, 1, 0], [-1, 1, 0], [1, 0, 1]]),
         ("1,2,g\n3,4,b\n", {"target": "3", "header": False}, [[1, 1, 2], [-1, 3, 4]]),
         ("400,410,0\n3,4,1\n", {"target": "last", "header": True}, [[1, 3, 4]]),
+        ("x,2019,2020\n1,2,3\n", {"target": "2020"}, [[3, 1, 2]]),
+        ("Sales,,\nx,2019,y\n1,2,3\n", {"target": "y"}, [[3, 1, 2]]),
         ("last,b\n1,2\n", {"target": "last"}, [[1, 2]]),
         ("a,1,b\n7,8,9\n", {"target": "1"}, [[8, 7, 9]]),
         ("0,1,2\n7,8,9\n", {"target": "1"}, [[8, 7, 9]]),
@@ -147,6 +154,11 @@ def test_test_columns_are_matched_by_name_in_its_own_case(write):
         tested("t,T,id\n1,2,c\n")
     with pytest.raises(InputError, match="test, line 2, column 'T' holds 'x' among numbers"):
         tested("t,T,y\n1,x,0\n")
+
+
+def test_a_short_test_file_has_no_header_if_the_training_file_has_none(write):
+    files = {"path": (write("1,2,a\n2,3,b\n1,1,a\n"),), "test": (write("5,6,b\n", "test"),)}
+    assert table(load(Source(**files, target="last")).test) == [[1, 5, 6]]
 
 
 def test_labels_in_a_file_of_their_own(write):

@@ -46,6 +46,14 @@ def test_info_takes_a_table_and_held_out_rows(write):
     assert "besides 1 held out" in datasets("info", *keys, "--holdout=0.25").stdout
 
 
+def test_info_shows_what_was_changed_also_from_the_cache(write):
+    path = write("7,red,1,a\n,blue,2,b\n9,red,2,b\n", "rows.csv")
+    keys = (path, "--target=last", "--no-header", "--missing=mean", "--categorical=3", "--bias=1")
+    assert info(*keys)["columns"] == ["1", "2=blue", "2=red", "3=1", "3=2", "(bias)"]
+    assert "Encoded '2', '3' one-hot, as 4 columns." in datasets("info", *keys).stdout
+    assert info(*keys, "--drop=2")["notes"][0].startswith("filled 1 empty cells of '1'")
+
+
 def test_info_takes_a_specs_keys(write):
     path = write(TEXT)
     facts = info(

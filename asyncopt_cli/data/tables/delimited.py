@@ -215,23 +215,29 @@ def _body(
 
 
 def _is_header(table: Table, words: Words, target: str | None, named: bool) -> bool | None:
-    """Whether the first row names the columns, as it does the target if `named`. None: unclear."""
-    top, below, texts = table.codes[0], table.codes[1:], words.by_code()
-    is_word = np.array([text.lower() not in MISSING for text in texts])[top]
-    recurs, mostly_numbers = (
-        (below == top).any(0),
-        2 * np.isnan(table.numbers[1:]).sum(0) <= len(below),
-    )
-    if (is_word & mostly_numbers & ~recurs).any():
+    """Whether the first row names the columns, or None if that is unclear.
+
+    `named` says that it holds the name of the target.
+    """
+    top, below = table.codes[0], table.codes[1:]
+    is_word = np.array([text.lower() not in MISSING for text in words.by_code()])[top]
+    recurring = is_word & (below == top).any(0)
+    over_numbers = is_word & ~recurring & (2 * np.isnan(table.numbers[1:]).sum(0) < len(below) + 1)
+    numbers = [name for name in table.names if is_number(name)]
+    counts = numbers == [str(j) for j in range(len(numbers))]  # as pandas names columns, or none
+    if over_numbers.any() and len(below):
+        sure = named or counts or target in numbers or is_word.sum() > len(numbers)
+        return True if sure else None
+    if recurring.any():
+        if numbers:
+            return False
+        return True if named else False if 2 * recurring.sum() > is_word.sum() else None
+    if named:
         return True
-    if (is_word & recurs).any() and not (named and not any(map(is_number, table.names))):
-        return False
-    counted = [name for name in table.names if is_number(name)]
-    if counted == [str(j) for j in range(len(counted))]:  # as pandas names columns, or only words
-        enough = len(counted) > 2 or is_word.any() or "" in table.names[:1]
-        if enough or (target in counted and len(counted) > 1):
-            return True
-    return True if named else None if is_word.any() else False
+    cells = len(numbers) + is_word.sum()
+    if counts and (not numbers or cells > 3 or not table.names[0] or target in numbers):
+        return True
+    return None if is_word.any() or (counts and cells == 3) else False
 
 
 def _names_above(table: Table, layout: Layout, head: list[str]) -> list[str] | None:
@@ -262,7 +268,7 @@ def _names_above(table: Table, layout: Layout, head: list[str]) -> list[str] | N
 
 
 def _with_header(
-    table: Table, layout: Layout, head: list[str], source: Source, words: Words
+    table: Table, layout: Layout, head: list[str], source: Source, words: Words, usual: bool | None
 ) -> Table:
     """Name the columns, and take the header out of the rows."""
     width, line, above = len(table.names), layout.first.line, layout.above
@@ -272,7 +278,9 @@ def _with_header(
     if names and not above[-1].comment:
         del titles[-1:]
     # A row of another width is no title, and neither is a header over such rows.
-    for record in (record for record in titles if 2 * record.numbers > len(record.cells)):
+    for record in (
+        record for record in titles if not looks and 2 * record.numbers > len(record.cells)
+    ):
         raise _ragged(table.origin, record.line, width, len(record.cells), layout.separator)
     if titles and not (looks or names) and source.header is not False:
         cells, adjacent = titles[-1].cells, titles[-1].last + 1 == line
@@ -281,7 +289,7 @@ def _with_header(
     notes = table.notes + (f"skipped the title above line {line}",) * bool(titles)
     if names:
         return dataclasses.replace(table, names=names, notes=notes)
-    header = looks if source.header is None else source.header
+    header = next((said for said in (source.header, looks, usual) if said is not None), None)
     if header is None:
         raise InputError(
             f"{table.origin}, line {line} could be the header or the first row; "
@@ -296,9 +304,16 @@ def _with_header(
 
 
 def read_delimited(
-    path: Path, source: Source, words: Words, most_bytes: float = float("inf")
+    path: Path,
+    source: Source,
+    words: Words,
+    usual: bool | None = None,
+    most_bytes: float = float("inf"),
 ) -> Table:
-    """A text table, up to the source's `rows` or about so many bytes."""
+    """A text table, up to the source's `rows` or about so many bytes.
+
+    `usual` says whether the set's first file has a header, and decides where this one is unclear.
+    """
     raw, notes = _as_utf8(_content(path, most_bytes), source.target)
     start = raw[:4000].decode(errors="ignore")
     if kind := other_text(start):
@@ -311,7 +326,9 @@ def read_delimited(
             raise InputError(f"{path} looks like LIBSVM, which takes no `target`")
         marks = DecimalMarks(raw, layout.separator, len(layout.first.cells))
         table = _body(raw, layout, str(path), source.rows and source.rows + 1, words, marks)
-        rows = _with_header(dataclasses.replace(table, notes=notes), layout, head, source, words)
+        rows = _with_header(
+            dataclasses.replace(table, notes=notes), layout, head, source, words, usual
+        )
     finally:
         csv.field_size_limit(limit)
     words_only = (*source.drop, *source.categorical)

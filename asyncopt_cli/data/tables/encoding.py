@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asyncopt_cli.data.dataset import Dataset
-from asyncopt_cli.data.labels import MISSING, listing
+from asyncopt_cli.data.labels import MISSING, listing, spelling
 from asyncopt_cli.data.preprocess import from_dense, without_zeros
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.data.tables.cells import Mask, Table
@@ -23,6 +23,7 @@ _DATE = re.compile(
     rf"|\d\d?[- ]{_MONTH}[- ]\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})([ T].*)?",
     re.IGNORECASE,
 )
+_FORMATTED = re.compile(r"[-+]?[$€£¥]?\s?[-+]?\d[\d.,'\s]*[%$€£¥]?")  # as in $1,000 or 5%
 
 
 class Typed(NamedTuple):
@@ -74,8 +75,8 @@ def _refusal(
     if unusable:
         names = [*source.drop, *(table.names[j] for j in unusable)]
         keys.append(
-            f"drop: [{listing(names, _NAMED)}] (or, to encode a column one-hot as it is, list it "
-            "under `categorical` instead)"
+            f"drop: [{listing(names, _NAMED)}] (or correct a column's cells, or list it under "
+            "`categorical` to encode it one-hot as it is)"
         )
     if gaps:
         keys.append("missing: drop (or missing: mean, to fill in the training rows' mean)")
@@ -104,14 +105,19 @@ def typed(
     distinct = dict(zip(wordy.tolist(), counts.tolist(), strict=True))
     infinite, first_word = np.any(np.isinf(numbers[:, at]), axis=0), codes[is_word.argmax(0), at]
     any_word, own_words = is_word.any(0), is_word[:own].sum(0).tolist()
-    dates = {code for code in set(first_word.tolist()) if _DATE.fullmatch(words[code])}
+    disguises = {
+        code: kind
+        for code in set(first_word.tolist())
+        for pattern, kind in ((_FORMATTED, "which is no plain number"), (_DATE, "a date or a time"))
+        if pattern.fullmatch(words[code])
+    }
 
     def fault(k: int, j: int) -> str | None:
         column = f"{table.origin}, column {table.names[j]!r}"
         if held := table.odd.get(table.names[j]):
             return f"{_cell(table, codes[:, j] > 0, j, words)}, and the column holds {held}"
-        if j in distinct and first_word[k] in dates:
-            return f"{_cell(table, is_word[:, k], j, words)}, a date or a time"
+        if j in distinct and first_word[k] in disguises:
+            return f"{_cell(table, is_word[:, k], j, words)}, {disguises[first_word[k]]}"
         if j in distinct and distinct[j] > max(_FEW, own_words[k] / 2):
             return f"{column} holds words that hardly repeat ({distinct[j]:,} in {own:,} rows)"
         if j in distinct:
@@ -155,6 +161,22 @@ def _filled(table: Table, numbers: NDArray[np.float64], gaps: NDArray[np.intp], 
     return f"filled {empty.sum():,} empty cells of {names} with the training rows' mean"
 
 
+def _spelt_twice(keys: NDArray[np.int64], texts: list[str], names: list[str]) -> tuple[str, ...]:
+    """A warning, if a column has values such as `red` and `Red`."""
+    firsts: dict[object, int] = {}
+    alike = np.array([firsts.setdefault(spelling(text), v) for v, text in enumerate(texts)])
+    if len(firsts) == len(texts):
+        return ()
+    columns, values = np.divmod(_distinct(keys), len(texts))
+    merged = columns * len(texts) + alike[values]
+    order = np.argsort(merged, kind="stable")
+    return tuple(
+        f"column {names[columns[order[k]]]!r} has both "
+        f"{texts[values[order[k]]]!r} and {texts[values[order[k + 1]]]!r}, as two values"
+        for k in np.flatnonzero(np.diff(merged[order]) == 0)[:3]
+    )
+
+
 def encoded(table: Table, kinds: Typed, words: list[str], train: Mask) -> Dataset:
     """Every row's features, with their names and a note of each change, but no labels yet."""
     n, names, columns = len(table), table.names[:-1], kinds.one_hot
@@ -183,4 +205,5 @@ def encoded(table: Table, kinds: Typed, words: list[str], train: Mask) -> Datase
         notes.append(f"left as zeros {unseen:,} held-out cells whose value no training row has")
     arrays = (len(names) * np.arange(n + 1), indices.ravel(), values.ravel(), np.empty(n))
     data = Dataset(table.origin, *arrays, len(titles), "", column_names=tuple(titles))
-    return dataclasses.replace(without_zeros(data), notes=tuple(notes))
+    warnings = _spelt_twice(keys, texts, [names[j] for j in columns])
+    return dataclasses.replace(without_zeros(data), notes=tuple(notes), warnings=warnings)

@@ -151,6 +151,8 @@ def read_frame(
     at = np.flatnonzero(plain)
     table.numbers[:, at] = frame.iloc[:, at].to_numpy(np.float64)
     at = np.flatnonzero(plain == 0)
+    kinds = zip(table.names, frame.dtypes, strict=True)
+    table.odd.update({name: "complex numbers" for name, kind in kinds if kind.kind == "c"})
     others = (_arrow_column(column) for _, column in frame.iloc[:, at].items())
     return _fill(table, dict(zip(at.tolist(), others, strict=True)), words)
 

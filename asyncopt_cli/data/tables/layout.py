@@ -10,6 +10,7 @@ from asyncopt_cli.data.tables.cells import plain_name
 from asyncopt_cli.errors import InputError
 
 SEPARATORS = ",;\t| "  # a space stands for any run of spaces and tabs
+_COMMENT = re.compile(r"\s*#+(\s|$)")  # unlike a cell such as #N/A
 _SAMPLE = 100  # cells of a row that are looked at
 _NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?[\d.,]*\d([eE][-+]?\d+)?|[-+]?\d+\.|(?i:true|false|nan)")
 
@@ -18,7 +19,7 @@ class Record(NamedTuple):
     line: int  # on which it starts, from 1
     last: int  # the line on which it ends
     cells: list[str]
-    comment: bool  # it starts with `#`, which `cells` leaves out
+    comment: bool  # it starts with `# `, which `cells` leaves out
 
     @property
     def numbers(self) -> int:
@@ -50,7 +51,7 @@ def squeezed(line: str, separator: str) -> str:
 
 def records(lines: list[str], separator: str) -> list[Record]:
     """The rows that are not blank."""
-    marked = [line.lstrip().startswith("#") for line in lines]
+    marked = [bool(_COMMENT.match(line)) for line in lines]
     bare = (line.replace("#", " ", mark) for line, mark in zip(lines, marked, strict=True))
     texts = (squeezed(line + "\n", separator) for line in bare)
     reader, found, line = csv.reader(texts, delimiter=separator, skipinitialspace=True), [], 1
@@ -75,8 +76,6 @@ def _is_title(record: Record, following: Record) -> bool:
 def _under(lines: list[str], separator: str, name: str) -> Layout | None:
     every = records(lines, separator)
     rows = [record for record in every if not record.comment]
-    if len(rows) < len(every) / 2 and all(lines[r.line - 1][1:2].strip() for r in every):
-        rows = every  # cells such as #ff0000
     if not rows:
         return None
     counts = Counter(len(record.cells) for record in rows)
@@ -90,15 +89,18 @@ def _under(lines: list[str], separator: str, name: str) -> Layout | None:
         del fitting[0]
     first, named = fitting[0], False
     if name and not is_number(name):
-        # The name may also be a label, so further down it counts only in words above numbers.
-        for record, below in zip(fitting, [*fitting[1:], None], strict=True):
-            header = record is fitting[0] or (not record.numbers and below and below.numbers)
-            if header and _holds(record, name):
-                first, named = record, True
-            if named or record.numbers:
+        # The name may also be a label. So further down it counts only in a row that is fuller
+        # than those above, or that has only words and lies above numbers.
+        for k, record in enumerate(fitting):
+            fuller = all(record.filled > earlier.filled for earlier in fitting[:k])
+            tops = not record.numbers and any(below.numbers for below in fitting[k + 1 : k + 2])
+            if named := (fuller or tops) and _holds(record, name):
+                first = record
+            if named or sum(bool(each.numbers) for each in fitting[: k + 1]) > 1:
                 break
-    at = every.index(first)
-    return Layout(separator, first, every[:at], [r for r in rows if r.line > first.line], named)
+    above = every[: every.index(first)]
+    above = [r._replace(comment=r.comment or r.cells[0].startswith("#")) for r in above]
+    return Layout(separator, first, above, [r for r in rows if r.line > first.line], named)
 
 
 def _rank(layout: Layout, name: str) -> tuple[bool, bool, float, float]:

@@ -26,7 +26,9 @@ _LABELS = "(labels)"  # the name of y, where it is given beside X
 _SAMPLE_BYTES = 2**23  # of a text, for advice on its columns
 
 
-def _parts(held: tuple[Path, ...] | InMemory, source: Source, words: Words) -> Iterator[Table]:
+def _parts(
+    held: tuple[Path, ...] | InMemory, source: Source, words: Words, usual: bool | None
+) -> Iterator[Table]:
     rows, target = source.rows, source.target
     if isinstance(held, InMemory):
         if held.y is None:
@@ -43,11 +45,15 @@ def _parts(held: tuple[Path, ...] | InMemory, source: Source, words: Words) -> I
                 with naming(path):
                     yield frames.read_pair(X, y, str(path), rows, words, target or _LABELS)
             else:
-                yield read_delimited(path, source, words)
+                table = read_delimited(path, source, words, usual)
+                usual = table.named if usual is None else usual
+                yield table
 
 
-def _tables(held: tuple[Path, ...] | InMemory, source: Source, words: Words) -> list[Table]:
-    parts = list(_parts(held, source, words))
+def _tables(
+    held: tuple[Path, ...] | InMemory, source: Source, words: Words, usual: bool | None
+) -> list[Table]:
+    parts = list(_parts(held, source, words, usual))
     if parts and not any(map(len, parts)):
         raise InputError(f"{parts[0].origin} has no rows")
     return list(with_label_files([part for part in parts if len(part)]))
@@ -96,7 +102,7 @@ def _needs_target(table: Table, source: Source, words: Words, what: str) -> Inpu
         if faults := typed(
             every.table, every.own, every.categorical, words.by_code(), source
         ).refusal:
-            ask += f". Also, unless it is the target, {faults}"
+            ask += f". Also, unless it is the target, {faults.removeprefix(f'{table.origin}, ')}"
     return InputError(f"{table.origin} is {what}, {ask}")
 
 
@@ -104,7 +110,7 @@ def refuse_if_table(path: Path, source: Source) -> None:
     """Say what a file lacks that failed as LIBSVM because it is a table."""
     words = Words()
     try:
-        table = read_delimited(path, source, words, _SAMPLE_BYTES)
+        table = read_delimited(path, source, words, False, _SAMPLE_BYTES)
     except InputError:
         return
     if len(table) and len(table.names) > 1:
@@ -114,10 +120,10 @@ def refuse_if_table(path: Path, source: Source) -> None:
 def read_tables(source: Source, task: Task) -> list[Dataset]:
     """The training rows and any held-out ones, with settled labels and no fingerprint."""
     reading = Words()
-    own = _tables(source.memory or source.path, source, reading)
+    own = _tables(source.memory or source.path, source, reading, None)
     if source.target is None and _LABELS not in own[0].names:
         raise _needs_target(own[0], source, reading, "a table")
-    test = _tables(source.test, dataclasses.replace(source, rows=None), reading)
+    test = _tables(source.test, dataclasses.replace(source, rows=None), reading, own[0].named)
     test_origin, words = ", ".join(part.origin for part in test), reading.by_code()
     table, n, categorical, notes, warnings = joined(own, test, source, source.target or _LABELS)
     del own, test
@@ -140,7 +146,9 @@ def read_tables(source: Source, task: Task) -> list[Dataset]:
     except InputError as error:
         if not kinds.refusal:
             raise
-        raise InputError(f"{error}. Also, {kinds.refusal}") from None
+        raise InputError(
+            f"{error}. Also, {kinds.refusal.removeprefix(f'{table.origin}, ')}"
+        ) from None
     if kinds.refusal:
         raise InputError(kinds.refusal)
     held = np.arange(len(table)) >= n
@@ -154,6 +162,6 @@ def read_tables(source: Source, task: Task) -> list[Dataset]:
         labels=np.concatenate(labels.labels),
         classes=labels.classes,
         notes=(*notes, *data.notes, *labels.notes),
-        warnings=(*warnings, *labels.warnings),
+        warnings=(*warnings, *data.warnings, *labels.warnings),
     )
     return list(split(data, held)) if held.any() else [data]
