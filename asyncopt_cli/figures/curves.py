@@ -1,45 +1,88 @@
 """The charts that follow single runs: convergence, and the distribution of the overlap."""
 
+import json
+
 import numpy as np
 import pandas as pd
 
 from asyncopt_cli.analysis import measures, wording
 from asyncopt_cli.analysis.selection import select
 from asyncopt_cli.analysis.series import PROBLEM
-from asyncopt_cli.figures import notes
-from asyncopt_cli.figures.chart import Chart, Panel
+from asyncopt_cli.figures import notes, rivals
+from asyncopt_cli.figures.chart import Chart, Panel, usual_scale
 from asyncopt_cli.figures.naming import Names
 from asyncopt_cli.figures.panels import chosen_runs, per_configuration
+from asyncopt_cli.figures.spread import summed_up
 from asyncopt_cli.spec.figures import Plot
-from asyncopt_cli.spec.terms import ERRORS, Measure
+from asyncopt_cli.spec.terms import COSTS, ERRORS, Measure
 from asyncopt_cli.store.results import Results
 
 _TRACE_COLUMNS = {"epochs": "epoch", "iterations": "iteration"}
+_HUGE = 1e100  # stands for a value that divergence has taken to infinity or NaN
 
 
 def _runs_along(results: Results, plot: Plot, x: str) -> pd.DataFrame:
     runs = measures.runs_with(results, "simulated_time" if x == "simulated_time" else "epochs")
     if x == "seconds":  # oversubscribed runs too, which are marked
         runs = runs[runs["engine"] != "simulated"]
-    runs = select(measures.usable(runs, plot.y or "epochs"), plot.where)
+    runs = select(runs if x in COSTS else runs[runs[x].notna()], plot.where)
+    if plot.y:
+        known = results.traces.reindex(columns=[plot.y])[plot.y].notna()
+        runs = measures.usable(runs, plot.y)
+        runs = runs[runs["run_id"].isin(results.traces["run_id"][known])]
     return measures.best_steps(results, runs) if plot.steps == "best" and len(runs) else runs
 
 
-def _over_seeds(values: np.ndarray, geometric: bool, band: str) -> dict[str, np.ndarray]:
-    """From a row per seed and a column per checkpoint, the mean and the ends of the band."""
-    values = np.nan_to_num(values, nan=np.inf).clip(max=1e100)  # after divergence
-    values = np.log(values.clip(measures.FLOOR)) if geometric else values
-    mean, spread = values.mean(axis=0), values.std(axis=0)
-    ends = (mean - spread, mean + spread) if band == "std" else (values.min(0), values.max(0))
-    found = np.array([mean, *ends])
-    return dict(zip(("y", "low", "high"), np.exp(found) if geometric else found, strict=True))
+def _course(trace: pd.DataFrame, x: str, y: Measure, diverged: bool) -> np.ndarray:
+    """The rows x, y and epoch, with a column for each checkpoint that has them."""
+    course = trace[[_TRACE_COLUMNS.get(x, x), y, "epoch"]].to_numpy(float, copy=True).T
+    if diverged and np.isnan(course[1, -1]):
+        course[1, -1] = _HUGE
+    known: np.ndarray = course[:, ~np.isnan(course).any(axis=0)].clip(-_HUGE, _HUGE)
+    return known
+
+
+def _at(course: np.ndarray, x: np.ndarray, geometric: bool) -> np.ndarray:
+    """The run's values at these x. It keeps its last one, which matters once it has diverged."""
+    if np.array_equal(course[0, : len(x)], x):
+        return course[1, : len(x)]
+    values = np.log(course[1].clip(measures.FLOOR)) if geometric else course[1]
+    found: np.ndarray = np.interp(x, course[0], values)
+    return np.exp(found) if geometric else found
+
+
+def _curve(
+    seeds: pd.DataFrame, traces: list[pd.DataFrame], x: str, y: Measure, band: str
+) -> pd.DataFrame:
+    """The seeds are read at equal x: at the checkpoints of the one that ends first.
+
+    A median goes on past a seed that diverged, as long as most have not.
+    """
+    status = seeds["status"].to_numpy()
+    broken = status == "diverged"
+    courses = [_course(trace, x, y, own) for trace, own in zip(traces, broken, strict=True)]
+    outlasts = band == "quartiles" and broken.mean() < 0.5
+    first = min(
+        (course for course, own in zip(courses, broken, strict=True) if not (own and outlasts)),
+        key=lambda course: course[0, -1],
+    )
+    values = np.array([_at(course, first[0], y in ERRORS) for course in courses])
+    details = seeds["details"].iloc[0]
+    period = json.loads(details).get("restart_epochs") if isinstance(details, str) else None
+    restarts = np.floor(first[2] / (period or np.inf) + 1e-9)
+    return pd.DataFrame({"x": first[0], **summed_up(values, y in ERRORS, band)}).assign(
+        diverged=broken.any(),
+        arrived=(status != "budget").all(),
+        restart=np.diff(restarts, prepend=0) > 0,
+    )
 
 
 def convergence(results: Results, plot: Plot, names: Names) -> Chart:
     x = plot.x or "seconds"
     runs = _runs_along(results, plot, x)
     if runs.empty and not plot.x:
-        x, runs = "epochs", _runs_along(results, plot, "epochs")
+        runs = _runs_along(results, plot, "epochs")
+        x = "simulated_time" if against_the_clock(runs) else "epochs"
     if x != "seconds":  # a busy machine changes times, and hardly the course of a run
         runs = runs.assign(disturbed=False, shared_core=False)
     y = plot.y or aimed_error(runs)
@@ -48,29 +91,28 @@ def convergence(results: Results, plot: Plot, names: Names) -> Chart:
     )
 
     def curve(seeds: pd.DataFrame) -> pd.DataFrame:
-        """Seeds are averaged checkpoint by checkpoint, as far as all of them go."""
-        own = [traces[run_id] for run_id in seeds["run_id"]]
-        length = min(map(len, own))
-        costs, errors = (
-            np.array([trace[column].to_numpy(float)[:length] for trace in own])
-            for column in (_TRACE_COLUMNS.get(x, x), y)
-        )
-        status = seeds["status"]
-        ending = {"diverged": (status == "diverged").any(), "arrived": (status != "budget").all()}
-        columns = _over_seeds(errors, y in ERRORS, plot.band)
-        return pd.DataFrame({"x": costs.mean(axis=0), **columns, **ending})
+        return _curve(seeds, [traces[run_id] for run_id in seeds["run_id"]], x, y, plot.band)
 
     panels = per_configuration(plot, names, runs, curve)
     chart = Chart(plot, y, wording.axis(x), wording.axis(y), panels, runs, "curves")
-    chart.yscale = "log" if y in ERRORS else "linear"
+    if not panels:
+        return chart
+    sound = [series.points["y"] for series in chart.series if not series.diverged]
+    chart.yscale = usual_scale(y, pd.concat(sound) if sound else chart.values("y"))
     for panel in panels:
         whole = plot.xscale == "log" or plot.xlim or y not in ERRORS
         if not whole and (reach := _reach(panel)):
             panel.reach = reach
             chart.notes.append("Lines that run off the right have stalled.")
-        if broken := [series.label for series in panel.series if series.points["diverged"].any()]:
+        if broken := [series.label for series in panel.series if series.diverged]:
             which = "; ".join(broken) if len(broken) <= 3 else f"{len(broken)} of the lines"
             chart.notes.append(f"Diverged{f' on {panel.title}' * bool(panel.title)}: {which}.")
+    if plot.xscale != "log" and not plot.xlim:
+        _share_x(panels)
+    if x == "simulated_time":
+        mixed = rivals.mixed_units(runs, "time_unit")
+        chart.x += " (mixed units)" * bool(mixed)
+        chart.notes += [*mixed, *rivals.unequal_endings(runs, plot)[1]]
     chart.notes += notes.on_the_clock(results, runs, x, plot)
     return chart
 
@@ -90,10 +132,31 @@ def _reach(panel: Panel) -> float | None:
     return reach if 0 < reach < 0.5 * max(line["x"].max() for line in lines) else None
 
 
+def _share_x(panels: list[Panel]) -> None:
+    """One dataset's panels get one x axis, unless that leaves a panel under a tenth of it."""
+    alike: dict[frozenset[str], list[Panel]] = {}
+    for panel in panels:
+        alike.setdefault(frozenset(panel.rows["dataset"]), []).append(panel)
+    for own in alike.values():
+        ends = [p.reach or 1.04 * max(s.points["x"].max() for s in p.series) for p in own]
+        if len(own) > 1 and max(ends) < 10 * min(ends):
+            for panel in own:
+                panel.reach = max(ends)
+
+
+def against_the_clock(runs: pd.DataFrame) -> bool:
+    """Whether these are simulated runs that were all given a time."""
+    limits = runs.reindex(columns=["stop.simulated_time"])
+    return len(runs) > 0 and bool(
+        (runs["engine"] == "simulated").all() and limits.notna().all(axis=None)
+    )
+
+
 def aimed_error(runs: pd.DataFrame) -> Measure:
-    """The error that the runs aim at."""
-    aims_at_distance = len(runs) and (runs["target_metric"] == "distance").all()
-    return "distance" if aims_at_distance else "suboptimality"
+    """The error that the runs aim at, or the objective where some have no known minimum."""
+    error = "distance" if len(runs) and (runs["target_metric"] == "distance").all() else ERRORS[0]
+    known = runs[error].notna().groupby([runs[name] for name in PROBLEM]).any()
+    return error if known.all() or runs["objective"].isna().all() else "objective"
 
 
 def distribution(results: Results, plot: Plot, names: Names) -> Chart:

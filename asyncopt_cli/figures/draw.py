@@ -1,6 +1,7 @@
 """Make figures and tables from results: as objects, as text, or as the files of a folder."""
 
 import logging
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,27 +13,22 @@ from matplotlib.figure import Figure
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.figures import choice, notes, stale
 from asyncopt_cli.figures.chart import Chart
+from asyncopt_cli.figures.gaps import gap, needs, short_of_target
+from asyncopt_cli.figures.letters import warn_of_latex
+from asyncopt_cli.figures.looks import colour_names
 from asyncopt_cli.figures.naming import Names
 from asyncopt_cli.figures.plots import chart_of
 from asyncopt_cli.figures.render import render
 from asyncopt_cli.figures.tables import table_from
 from asyncopt_cli.figures.text import Typesetter, as_csv
-from asyncopt_cli.spec.figures import FigureSpec, Format, Kind, Plot
-from asyncopt_cli.spec.terms import HELD_OUT
+from asyncopt_cli.spec.figures import FigureSpec, Format, Kind
 from asyncopt_cli.spelling import hint
 from asyncopt_cli.store.results import Results
 from asyncopt_cli.store.tables import publish
 
 _log = logging.getLogger("asyncopt")
-_NEEDS: dict[Kind | None, str] = {
-    "convergence": "a finished run, on real cores if it is drawn by seconds",
-    "speedup": "runs that reach the target on one core and on more, real ones if it is in time",
-    "overlap": "runs on more than one core, with samples of τ",
-    "overlap-distribution": "runs on more than one core, with samples of τ",
-    "step-size": "runs at more than one step size",
-    "cost": "runs that reach the target, on real cores if it is in seconds",
-    "table": "runs that reach the target, on real cores if it is in seconds",
-}
+_PATIENCE = 2  # seconds for which drawing may be silent
+_MANY_RUNS = 300  # from which one figure takes that long
 
 
 @dataclass(frozen=True)
@@ -46,17 +42,6 @@ class Drawing:
     table: pd.DataFrame | None = None
 
 
-def _needs(plot: Plot) -> str:
-    if plot.y in HELD_OUT:
-        classes = ", and a loss that classifies" * (plot.y == "test_error")
-        return f"a dataset with `test` or `holdout`{classes}"
-    if {plot.x, plot.y} & {"simulated_time", "simulated_speedup"}:
-        return "runs with engine: simulated" + ", on one core and on more" * (
-            plot.kind == "speedup"
-        )
-    return _NEEDS[plot.kind]
-
-
 def _charts(results: Results, figure: FigureSpec) -> tuple[list[Chart], list[str]]:
     """The parts that have something to show, and a sentence on each of the others."""
     charts, gaps, seen = [], [], set()
@@ -68,13 +53,13 @@ def _charts(results: Results, figure: FigureSpec) -> tuple[list[Chart], list[str
         if not chart.empty:
             charts.append(chart)
         else:
-            selected = " Check its `where`." if plot.where and not plot.title else ""
-            gaps.append(
-                f"Not drawn: {plot.title or chart.y}, which needs {_needs(plot)}.{selected}"
-            )
+            gaps.append(gap(results, chart))
     for name in sorted({name for chart in charts for name in chart.plot.names} - seen):
         meant = hint(name, sorted(filter(None, seen)))
         _log.warning("%s: no line or panel is named %s; %s", figure.stem, name, meant)
+    lines = sorted({name for chart in charts for name in colour_names(chart)})
+    for name in sorted({name for chart in charts for name in chart.plot.colors} - set(lines)):
+        _log.warning("%s: colors: no line is named %s; %s", figure.stem, name, hint(name, lines))
     return charts, gaps
 
 
@@ -108,7 +93,10 @@ def table_of(results: Results, format: str, **keys: Any) -> str:
     if format == "csv":
         return _numbers(charts)
     table = table_from(charts[0], figure, footnote)
-    return table.latex(figure.stem) if format == "latex" else table.markdown()
+    if format == "markdown":
+        return table.markdown()
+    warn_of_latex(figure.stem, source := table.latex(figure.stem))
+    return source
 
 
 def _draw(
@@ -134,6 +122,7 @@ def _draw(
     if figure.footnote == "caption":
         latex = Typesetter(figure.labels(), check=False).latex(caption)
         texts |= {"caption.txt": f"{caption}\n", "caption.tex": f"{latex}\n"}
+    warn_of_latex(stem.name, texts.get("tex", "") + texts.get("caption.tex", ""))
     contents = {
         **images,
         **{suffix: text.encode(errors="replace") for suffix, text in texts.items()},
@@ -142,6 +131,14 @@ def _draw(
     stem.parent.mkdir(parents=True, exist_ok=True)
     publish({files[suffix]: content for suffix, content in contents.items()}, sync=False)
     return Drawing(stem.name, title, files, footnote, cells)
+
+
+def _without_speedup(results: Results, figures: Sequence[FigureSpec]) -> list[Drawing]:
+    """A default figure is left out in silence, but not this one if only the target is to blame."""
+    counts = set(results.runs["cores"][results.runs["role"] == "measure"])
+    plot = next(figure for figure in figures if figure.stem == "speedup").plots()[0]
+    why = short_of_target(results, plot, "speedup") if counts > {1} else ""
+    return [Drawing("speedup", "", {}, f"The speedup figure is left out{why}.")] if why else []
 
 
 def drawings(
@@ -158,12 +155,15 @@ def drawings(
     default, with PDF beside it for a figure that has a width.
     """
     keys = {key: value for key, value in keys.items() if value is not None}
+    begun = time.monotonic()
     figures, declared = choice.figures_for(results, kind, keys)
     drawn: dict[str, Drawing] = {}
     for figure in figures:
         names = (figure.stem, *(f"{figure.stem}-{count}" for count in range(2, len(figures) + 1)))
         name = next(name for name in names if name.lower() not in drawn)
         own: Sequence[Format] = formats or (("png", "pdf") if figure.width else ("png",))
+        if len(results.runs) >= _MANY_RUNS or time.monotonic() - begun > _PATIENCE:
+            _log.info("Drawing %s", name)
         try:
             stem = (out or folder / "figures") / name
             drawn[name.lower()] = _draw(results, figure, stem, own, declared)
@@ -171,10 +171,14 @@ def drawings(
             raise InputError(f"figure {name}: {error}") from None
     found = [drawing for drawing in drawn.values() if declared or drawing.files]
     if (kind or "y" in keys) and not any(drawing.files for drawing in found):
-        needs = _needs(figures[0].plots()[0])
+        plot = figures[0].plots()[0]
+        measure = plot.y or ("epochs" if kind in ("cost", "table") else "")
         raise InputError(
-            f"{folder} has nothing for the {figures[0].stem} figure, which needs {needs}"
+            f"{folder} has nothing for the {figures[0].stem} figure, which needs {needs(plot)}"
+            + short_of_target(results, plot, measure)
         )
+    if not declared and "speedup" in drawn and not drawn["speedup"].files:
+        found += _without_speedup(results, figures)
     written = [path for drawing in found for path in drawing.files.values()]
     if out is None and (old := stale.left_behind(results, folder / "figures", written)):
         _log.warning(

@@ -1,9 +1,9 @@
-"""What each line of a figure looks like, and the legend that says so."""
+"""A figure's legend: its entries, and how they are laid out."""
 
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -14,10 +14,10 @@ from matplotlib.lines import Line2D
 
 from asyncopt_cli.figures import style
 from asyncopt_cli.figures.chart import Chart
-from asyncopt_cli.figures.style import Look
+from asyncopt_cli.figures.looks import Look, Looks, line_of
+from asyncopt_cli.figures.naming import worker
 from asyncopt_cli.figures.text import Typesetter
-
-Looks: TypeAlias = dict[tuple[str, str], Look]  # by a line's algorithm and label
+from asyncopt_cli.spec.terms import is_traced
 
 
 class Entries(NamedTuple):
@@ -27,34 +27,38 @@ class Entries(NamedTuple):
     signs: dict[str, dict[str, Any]]  # the guide, and what special markers mean
 
 
-def looks_of(chart: Chart, figure: Sequence[Chart]) -> Looks:
-    """Where another chart of the figure has all of this one's lines, they look the same in both."""
-
-    def lines(of: Chart) -> list[tuple[str, str]]:
-        return list(dict.fromkeys((series.algorithm, series.label) for series in of.series))
-
-    own = set(lines(chart))
-    widest = max((each for each in map(lines, figure) if own <= set(each)), key=len)
-    methods = list(dict.fromkeys(series.algorithm for each in figure for series in each.series))
-    looks = {}
-    for line in widest:
-        family = [other for other in widest if other[0] == line[0]]
-        looks[line] = style.look(line[0], family.index(line), len(family), methods.index(line[0]))
-    return looks
+def guide_looks(chart: Chart) -> dict[tuple[str, bool], dict[str, Any]]:
+    """By its label and whether it is a point, the keywords that draw each of a plot's guides."""
+    found = list(dict.fromkeys((guide.label, guide.x is not None) for guide in chart.plot.guides))
+    return {
+        (label, point): style.guide([other for _, other in found[:at]].count(point), point)
+        for at, (label, point) in enumerate(found)
+    }
 
 
 def entries_of(chart: Chart, looks: Looks) -> Entries:
     methods = [series.algorithm for series in chart.series]
     lines = {
-        series.label: looks[series.algorithm, series.label].line(bool(series.simulated.all()))
+        series.label: looks[line_of(series)].line(bool(series.simulated.all()))
         for series in sorted(chart.series, key=lambda series: methods.index(series.algorithm))
         if series.label
     }
     signs = {chart.guide[0]: style.GUIDE} if chart.guide else {}
+    for span in filter(None, (series.handoffs for series in chart.series)):
+        band = {"color": style.MUTED, "alpha": 0.3, "solid_capstyle": "butt"}
+        signs[f"model: handoff of {span} ns"] = band | {
+            "lw": 0.8 * matplotlib.rcParams["font.size"]
+        }
+    for label, x, _ in (guide for panel in chart.panels for guide in panel.guides):
+        signs[label] = signs.get(label, {}) | guide_looks(chart)[label, x is not None]
     if any(series.simulated.nunique() > 1 for series in chart.series):
-        signs["hollow: simulated cores"] = Look(style.MUTED, "o", "none").line(hollow=True)
+        hollow = Look(style.MUTED, "o", "none").line(hollow=True)
+        signs[f"hollow: simulated {worker(chart.runs)}s"] = hollow
+    if chart.shape == "curves" and chart.values("restart").any():
+        signs["restart"] = style.restart(style.MUTED)
     if chart.shape == "points" and chart.values("y").isna().any():
-        signs["target not reached"] = style.missed(style.MUTED)
+        why = "diverged, or no value" if is_traced(chart.measure) else "target not reached"
+        signs[why] = style.missed(style.MUTED)
     return Entries(lines, signs)
 
 

@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 
 from asyncopt_cli.analysis import wording
-from asyncopt_cli.analysis.names import brief
-from asyncopt_cli.analysis.series import varies_with
+from asyncopt_cli.analysis.names import SAMPLINGS, brief, suffixed
+from asyncopt_cli.analysis.series import records, varies_with
+from asyncopt_cli.store.configuration import differing, firm
 
 Words: TypeAlias = dict[str, str]  # by the trait that they tell, such as "cores"
 
 METHOD_NAMES = ("algorithm", "label", "base_label")  # the columns that name a method
 _GENERATED = " (generated)"
 _DELAYED = "simulated delay"
-_IN_TITLES = ("dataset", "method", "writes", "sampling", "cores", "engine", "folder")
+_IN_TITLES = ("dataset", "method", "writes", "sampling", "cores", "engine", "model", "folder")
+_HANDOFF = "simulation.handoff_ns"
 _WRITES = {"plain": "plain writes", "buffered": "buffered writes (asyncopt's own)"}
 
 
@@ -53,13 +55,28 @@ def setting(key: str, value: Any) -> str:
     return f"{name} = {'unset' if pd.isna(value) else wording.number(value)}"
 
 
-def category(run: pd.Series, column: str) -> str:
+def worker(runs: pd.DataFrame) -> str:
+    """What `cores` counts."""
+    return "worker" if len(runs) and runs["server"].all() else "core"
+
+
+def _category(run: Any, column: str) -> str:
     """A run's place along an axis that is not of numbers."""
     if column == "dataset":
         return wording.dataset_name(run)
     if column == "base_dataset":
         return str(run[column]) + _GENERATED * bool(run["synthetic"])
     return str(run["base_label" if column == "algorithm" else column])
+
+
+def categories(line: pd.DataFrame, column: str) -> list[str]:
+    """The places of a line's points. Entries that share a label get the keys that differ."""
+    rows = records(line)
+    names = [_category(run, column) for run in rows]
+    if column not in METHOD_NAMES:
+        return names
+    alike = differing([firm(run["keys"]) for run in rows], zip(names, line["dataset"], strict=True))
+    return list(map(suffixed, names, alike))
 
 
 def _steady(line: pd.DataFrame, column: str) -> bool:
@@ -71,10 +88,16 @@ def _cores(line: pd.DataFrame, along: str | None) -> str:
     if simulated and line["simulation.delay"].notna().all():  # a fixed delay has no core count
         return _DELAYED if line["cores"].max() == 1 else "simulated cores"
     if along == "cores" or not _steady(line, "cores"):
-        return "simulated cores" if simulated else ""
+        return f"simulated {worker(line)}s" if simulated else ""
     if not _steady(line, "engine"):
-        return wording.counted(int(run["cores"]), "core")
+        return wording.counted(int(run["cores"]), worker(line))
     return wording.cores_name(run)
+
+
+def _model(line: pd.DataFrame) -> str:
+    if not _steady(line, _HANDOFF) or not (handoff := line["keys"].iloc[0].get(_HANDOFF)):
+        return ""
+    return "cache-line model" + f" at {brief(handoff)} ns" * (not isinstance(handoff, str))
 
 
 def _traits(line: pd.DataFrame, along: str | None) -> Words:
@@ -83,20 +106,21 @@ def _traits(line: pd.DataFrame, along: str | None) -> Words:
     found = {
         "method": run["base_label"] * _steady(line, "base_label"),
         "writes": _WRITES.get(run["writes"], "") * _steady(line, "writes"),
-        "sampling": "shuffled" * bool((line["sampling"] == "shuffle").all()),
+        "sampling": SAMPLINGS.get(run["sampling"], "") * _steady(line, "sampling"),
         "dataset": wording.dataset_name(run) * _steady(line, "dataset"),
         "cores": _cores(line, along),
+        "model": _model(line),
         "folder": run["folder"] if _steady(line, "folder") else "",
     }
     if not found["dataset"] and _steady(line, "base_dataset"):
-        found["dataset"] = category(run, "base_dataset")
+        found["dataset"] = _category(run, "base_dataset")
     return found
 
 
 def _options(line: pd.DataFrame) -> Words:
     """The options, and the cluster and simulation keys, that tell it from its namesakes."""
     variant = line["variant"].iloc[0]
-    return {key: setting(key, value) for key, value in variant.items()}
+    return {key: setting(key, value) for key, value in variant.items() if key != _HANDOFF}
 
 
 def _details(line: pd.DataFrame, along: str | None) -> Words:
@@ -148,14 +172,22 @@ def _title(rows: pd.DataFrame, everything: pd.DataFrame, by: list[str], shared: 
         if name == "simulation.delay" and _DELAYED in parts:
             parts[parts.index(_DELAYED)] = f"simulated {setting(name, run[name])}"
         elif name == "cores" and not shared.get("cores"):
-            parts.append(wording.counted(int(run["cores"]), "core"))
+            parts.append(wording.counted(int(run["cores"]), worker(rows)))
         elif name in METHOD_NAMES and not shared.get("method"):
             parts.append(run["method_label" if name == "algorithm" else name])
-        elif name not in (*METHOD_NAMES, "problem", "base_dataset", *_IN_TITLES) or (
+        elif name not in (*METHOD_NAMES, "problem", "base_dataset", _HANDOFF, *_IN_TITLES) or (
             name in ("writes", "sampling", "engine") and not shared.get(name)
         ):
             parts.append(setting(name, run[name]))
     return parts
+
+
+def _distinct(labels: list[str]) -> list[str]:
+    """Numbered, where `names` has given several lines one name."""
+    return [
+        f"{label} ({labels[:at].count(label) + 1})".strip() if labels.count(label) > 1 else label
+        for at, label in enumerate(labels)
+    ]
 
 
 def name_panels(
@@ -167,16 +199,17 @@ def name_panels(
     in_legend |= {key for panel in told for line in panel for key in line} - set(_IN_TITLES)
     everyone = [line for panel in told for line in panel]
     cores = [line.get("cores", "") for line in everyone]  # a fixed delay has no count
-    if "cores" in in_legend and all(c[:1].isdigit() and "simulated core" in c for c in cores):
+    everything = pd.concat(line for lines in panels for line in lines)
+    simulated = f"simulated {worker(everything)}"
+    if "cores" in in_legend and all(c[:1].isdigit() and simulated in c for c in cores):
         for line in everyone:  # the title says it once
-            line |= {"cores": line["cores"].replace("simulated ", ""), "engine": "simulated cores"}
+            line |= {"cores": line["cores"].replace("simulated ", ""), "engine": f"{simulated}s"}
     # Colour follows the method, so a legend that left it out could not serve every panel.
     if "method" in _differing(everyone) or not all(
         any(line.get(trait) for trait in in_legend) for line in everyone
     ):
         in_legend.add("method")
 
-    everything = pd.concat(line for lines in panels for line in lines)
     named = []
     for lines, panel in zip(panels, told, strict=True):
         shared = {trait: words for trait, words in panel[0].items() if trait not in in_legend}
@@ -184,5 +217,5 @@ def name_panels(
             del shared["cores"]
         title = names.of(*_title(pd.concat(lines), everything, by, shared))
         labels = [names.of(*(line[key] for key in line if key in in_legend)) for line in panel]
-        named.append((title, labels))
+        named.append((title, _distinct(labels)))
     return named

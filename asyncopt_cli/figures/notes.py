@@ -8,19 +8,15 @@ import pandas as pd
 
 from asyncopt_cli.analysis import measures, selection, wording
 from asyncopt_cli.analysis.conditions import spans_handoff
+from asyncopt_cli.figures import handoffs, tuning
 from asyncopt_cli.figures.chart import Chart
-from asyncopt_cli.figures.naming import setting
+from asyncopt_cli.figures.naming import setting, worker
+from asyncopt_cli.figures.text import listing, sentence
 from asyncopt_cli.spec.figures import Plot
-from asyncopt_cli.store.results import Results
+from asyncopt_cli.store.results import FINISHED, Results
 
 _SLOWER = 0.95  # a speedup under this is more than noise
-_NO_CLOCK = "Simulated cores follow a seeded schedule and have no wall-clock time."
-_SIMULATED_CLOCK = "Simulated time is not measured: it comes from a clock that knows no caches."
-
-
-def _listed(words: Sequence[str]) -> str:
-    words = list(dict.fromkeys(words))
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+_NOT_MEASURED = "Simulated time is not measured"
 
 
 def _span(values: pd.Series) -> str:
@@ -52,8 +48,8 @@ def _methods(points: pd.DataFrame, runs: pd.DataFrame) -> str:
     for own in selection.groups(points, ["base_label"]):
         label = own["base_label"].iloc[0]
         several = runs["writes"][runs["base_label"] == label].nunique() > 1
-        named.append(f"{label} with {_listed(list(own['writes']))} writes" if several else label)
-    return _listed(named)
+        named.append(f"{label} with {listing(list(own['writes']))} writes" if several else label)
+    return listing(named)
 
 
 def slowdowns(
@@ -78,13 +74,33 @@ def slowdowns(
         crowded=slow["disturbed"] | slow["shared_core"],
         more_updates=slow["pace"] < slow["serial_pace"],
     )
-    found = []
+    found, several_sets = [], every["base_dataset"].nunique() > 1
     for alike in selection.groups(slow, ["crowded", "more_updates", "engine"]):
-        counts = _listed([str(cores) for cores in sorted(alike["cores"])])
+        counts = f"{listing(map(str, sorted(alike['cores'])))} real {worker(alike)}s"
+        clauses = [
+            f"{_methods(own, runs)} ran at {_span(own['y'])} times the speed of one"
+            + (f" on {own['base_dataset'].iloc[0]}" if several_sets else "")
+            for own in selection.groups(alike, ["base_dataset"])
+        ]
+        found.append(f"On {counts}, {', and '.join(clauses)}: {_cause(alike)}.")
+    return found
+
+
+def _simulated_clocks(runs: pd.DataFrame) -> list[str]:
+    """Where these runs' simulated time comes from."""
+    modelled, server = runs[handoffs.KEY].notna(), runs["server"]
+    found = []
+    if modelled.any():
         found.append(
-            f"On {counts} real cores, {_methods(alike, runs)} ran at {_span(alike['y'])} times the "
-            f"speed of one: {_cause(alike)}."
+            f"{_NOT_MEASURED}: the cache-line model charges for lines that pass between cores, "
+            f"at a handoff of {_span(runs[handoffs.KEY].dropna())} ns. It was checked on two cores."
         )
+    if (~modelled & ~server).any():
+        opening = "Without that model," if found else f"{_NOT_MEASURED}:"
+        found.append(f"{opening} it comes from a clock that knows no caches.")
+    if server.any():
+        opening = "On a server," if found else f"{_NOT_MEASURED}:"
+        found.append(f"{opening} it follows from the work times that the workers are given.")
     return found
 
 
@@ -99,14 +115,14 @@ def on_the_clock(
     if runs.empty:
         return []
     if measure in ("simulated_time", "simulated_speedup"):
-        return [_SIMULATED_CLOCK]
+        return _simulated_clocks(runs)
     if measure not in ("seconds", "speedup"):
         return []
     found = slowdowns(results, runs, plot, speedups)
     if spans_handoff(runs):
-        handoffs = pd.concat([runs[f"handoff{at}_ns"] for at in ("", "_before", "_after")]).dropna()
+        times = pd.concat([runs[f"handoff{at}_ns"] for at in ("", "_before", "_after")]).dropna()
         found.append(
-            f"These times span two states of the machine: a cache line took {_span(handoffs)} ns "
+            f"These times span two states of the machine: a cache line took {_span(times)} ns "
             "to pass between its cores."
         )
     return found
@@ -117,8 +133,8 @@ def without_overlap(results: Results, plot: Plot) -> str:
     silent = runs[(runs["overlap"] != "off") & runs["tau_max"].isna() & (runs["cores"] > 1)]
     if silent.empty:
         return ""
-    counts = _listed([str(cores) for cores in sorted(silent["cores"])])
-    return f"Runs with no sample of τ are left out: {len(silent)}, on {counts} cores."
+    counts = listing([str(cores) for cores in sorted(silent["cores"])])
+    return f"Runs with no sample of τ are left out: {len(silent)}, on {counts} {worker(silent)}s."
 
 
 def _shared_settings(runs: pd.DataFrame) -> str:
@@ -134,18 +150,32 @@ def _shared_settings(runs: pd.DataFrame) -> str:
     return f"Simulated with {', '.join(shared)}." if shared else ""
 
 
+def _left_out(results: Results) -> list[str]:
+    """What the folder lacks of the runs that its spec names."""
+    found = [sentence(f"the folder {results.shortfall}")] if results.shortfall else []
+    runs = results.runs
+    if len(lost := runs[(runs["role"] == "measure") & ~runs["status"].isin(FINISHED)]):
+        count = wording.counted(len(lost), "run")
+        found.append(f"Left out, as failed or interrupted: {count} of {listing(lost['label'])}.")
+    return found
+
+
 def footnote(charts: Sequence[Chart], gaps: Sequence[str] = ()) -> str:
     """The user's own notes and the `gaps`, the charts' notes, and then the data and the machine."""
     runs = pd.concat([chart.runs for chart in charts])
     real = runs[runs["engine"] != "simulated"]
     notes = [*(chart.plot.note or "" for chart in charts), *gaps]
+    source = charts[0].source
+    notes += _left_out(source) if source else []
     if targets := [chart.targets for chart in charts if chart.targets is not None]:
         notes.append(wording.targets_note(pd.concat(targets)))
     notes += [note for chart in charts for note in chart.notes]
     notes += [f"{m.sign} {m.meaning}" for chart in charts for m in chart.marks]
+    notes += tuning.notes(source, runs.drop_duplicates("run_id")) if source else []
     notes.append(_shared_settings(runs))
-    if len(real) < len(runs) and _SIMULATED_CLOCK not in notes:
-        notes.append(_NO_CLOCK)
+    if len(real) < len(runs) and not any(note.startswith(_NOT_MEASURED) for note in notes):
+        workers = worker(runs[runs["engine"] == "simulated"])
+        notes.append(f"Simulated {workers}s follow a seeded schedule and have no wall-clock time.")
     instances = runs.groupby("base_dataset")["dataset"].transform("nunique").to_numpy()
     several = [
         f"{count} instances of {name}"

@@ -33,4 +33,8 @@ def overlaid(folders: Sequence[Path]) -> Results:
         return together
 
     first = next(iter(opened.values()))
-    return Results(first.name, first.spec, joined("runs"), joined("traces"), joined("overlaps"))
+    runs, traces, overlaps = map(joined, ("runs", "traces", "overlaps"))
+    short = (f"{name} {results.shortfall}" for name, results in opened.items() if results.shortfall)
+    return Results(
+        first.name, first.spec, runs, traces, overlaps, shortfall=". The folder ".join(short)
+    )

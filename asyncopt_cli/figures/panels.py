@@ -9,6 +9,7 @@ from asyncopt_cli.analysis.selection import groups
 from asyncopt_cli.analysis.series import PROBLEM, line_numbers, varies_with
 from asyncopt_cli.figures.chart import MARKS, Panel, Series
 from asyncopt_cli.figures.naming import METHOD_NAMES, Names, name_panels
+from asyncopt_cli.figures.tuning import chosen
 from asyncopt_cli.spec.figures import Plot
 from asyncopt_cli.spec.terms import Measure
 from asyncopt_cli.store.results import Results
@@ -56,10 +57,12 @@ def panels_along(
         return []
 
     def series(label: str, line: pd.DataFrame) -> Series:
-        return Series(label, line["algorithm"].iloc[0] * (along not in METHOD_NAMES), values(line))
+        if along in METHOD_NAMES:
+            return Series(label, "", values(line))
+        return Series(label, line["algorithm"].iloc[0], values(line), line["base_label"].iloc[0])
 
     return [
-        Panel(title, list(map(series, labels, lines)))
+        Panel(title, list(map(series, labels, lines)), pd.concat(lines))
         for lines, (title, labels) in zip(
             panels, name_panels(panels, by, along, names), strict=True
         )
@@ -75,6 +78,9 @@ def per_configuration(
     def line(firsts: pd.DataFrame) -> pd.DataFrame:
         own = pd.concat(seeds[run_id] for run_id in firsts["run_id"])
         marks = {column: bool(own[column].any()) for column in MARKS}
-        return values(own).assign(seeds=len(own), engine=own["engine"].iloc[0], **marks)
+        tuned = chosen(own.iloc[0]) * (len(firsts) == 1)
+        return values(own).assign(
+            seeds=len(own), engine=own["engine"].iloc[0], chosen=tuned, **marks
+        )
 
     return panels_along(plot, names, runs[runs["run_id"].isin(seeds)], None, line)

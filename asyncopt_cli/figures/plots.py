@@ -6,8 +6,10 @@ import pandas as pd
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.figures import curves, notes, points
 from asyncopt_cli.figures.chart import Chart
-from asyncopt_cli.figures.naming import Names
+from asyncopt_cli.figures.guides import place_guides
+from asyncopt_cli.figures.naming import Names, worker
 from asyncopt_cli.figures.panels import chosen_runs
+from asyncopt_cli.figures.spread import BANDS
 from asyncopt_cli.spec.figures import Plot
 from asyncopt_cli.spec.terms import STEPS
 from asyncopt_cli.store.results import Results
@@ -20,11 +22,6 @@ _KINDS = {
     "step-size": points.step_size,
     "cost": points.cost,
     "table": points.cost,
-}
-_BANDS = {
-    "range": "; bands are their range",
-    "std": "; bands are one standard deviation",
-    "none": "",
 }
 _SIMULATED = {"seconds": "simulated_time", "speedup": "simulated_speedup"}
 
@@ -42,7 +39,8 @@ def _with_enough_cores(results: Results, plot: Plot, names: Names) -> Chart:
     chart = draw(results, plot.model_copy(update={key: _SIMULATED[real]}), names)
     if chart.empty:
         return draw(results, plot, names)
-    reason = "Simulated time stands in for seconds where too few real cores were timed."
+    real_ones = f"real {worker(chart.runs)}s"
+    reason = f"Simulated time stands in for seconds where too few {real_ones} were timed."
     chart.notes = [reason, *chart.notes, *notes.slowdowns(results, timed, plot)]
     return chart
 
@@ -64,7 +62,10 @@ def _scale(chart: Chart, dimension: str) -> str:
         chart.notes.append("The log axis leaves out the start, at 0.")
         return scale
     if chart.plot.kind != "table":
-        chart.notes.append(f"The {dimension} axis is logarithmic, but for a linear stretch from 0.")
+        near = "around" if (values < 0).any() else "from"
+        chart.notes.append(
+            f"The {dimension} axis is logarithmic, but for a linear stretch {near} 0."
+        )
     return "symlog"
 
 
@@ -74,21 +75,27 @@ def _seeds_note(chart: Chart) -> str:
         return ""
     count = f"{'up to ' * (seeds.nunique() > 1)}{seeds.max()}"
     pooled = "base_dataset" in [*(plot.panels or ()), plot.x]
-    spread = ", with their range" * plot.ranges if plot.kind == "table" else _BANDS[plot.band]
-    return f"Means of {count} {'runs' if pooled else 'seeds'}{spread}."
+    banded = plot.band != "none" and not all(series.handoffs for series in chart.series)
+    spread = f"; bands are {BANDS[plot.band]}" if banded else ""
+    if plot.kind == "table":
+        spread = f", with {BANDS[plot.band]}" if plot.ranges else ""
+    middle = "Medians" if plot.band == "quartiles" else "Means"
+    return f"{middle} of {count} {'runs' if pooled else 'seeds'}{spread}."
 
 
 def chart_of(results: Results, plot: Plot, names: Names | None = None) -> Chart:
     chart = _with_enough_cores(results, plot, names or Names(plot.names))
+    chart.source = results
     if chart.empty:
         return chart
+    place_guides(results, chart)
     chart.xscale, chart.yscale = _scale(chart, "x"), _scale(chart, "y")
     chart.x = chart.x if plot.xlabel is None else plot.xlabel
     chart.y = chart.y if plot.ylabel is None else plot.ylabel
     if plot.steps == "best":
         chart.notes.append("Each line is at its best step.")
     if plot.band == "none":
-        for series in chart.series:
+        for series in (series for series in chart.series if not series.handoffs):
             series.points = series.points.assign(low=np.nan, high=np.nan)
     chart.notes.append(_seeds_note(chart))
     return chart

@@ -21,7 +21,9 @@ from asyncopt_cli.figures import style
 from asyncopt_cli.figures.axes import categories, draw_panel
 from asyncopt_cli.figures.chart import Chart
 from asyncopt_cli.figures.layout import Band, Page
-from asyncopt_cli.figures.legend import Entries, draw_legend, entries_of, looks_of
+from asyncopt_cli.figures.legend import Entries, draw_legend, entries_of
+from asyncopt_cli.figures.letters import warn_of_fonts
+from asyncopt_cli.figures.looks import looks_of
 from asyncopt_cli.figures.text import Typesetter
 from asyncopt_cli.spec.figures import FigureSpec
 
@@ -119,6 +121,7 @@ class _Composer:
         self.columns = _columns(charts, spec, self.size)
         self.width = spec.inches or max(_NARROWEST, self.columns * _PANEL)
         self.edge = 0.03 if spec.inches else 0.12  # in print, the page has the margins
+        style.check_resolution(self.width)
         figure.set_size_inches(self.width, self.width)
         self.shelves = _shelves(charts, self.columns)
         self.blocks = [block for shelf in self.shelves for block in shelf]
@@ -245,4 +248,9 @@ def render(charts: Sequence[Chart], spec: FigureSpec, footnote: str) -> StyledFi
         bands = composer.bands(spec.title or "", footnote * (spec.footnote == "figure"))
         gap = 1.1 * composer.size / 72
         Page(figure, bands, composer.columns, gap, composer.edge, spec.height).arrange(composer.fit)
+        legends = [*figure.legends, *filter(None, (axes.get_legend() for axes in figure.axes))]
+        words = [*figure.texts, *(text for legend in legends for text in legend.get_texts())]
+        for axes in figure.axes:
+            words += [axes.title, axes.xaxis.label, axes.yaxis.label, *axes.get_xticklabels()]
+        warn_of_fonts(spec.stem, words)
     return figure

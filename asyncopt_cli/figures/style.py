@@ -1,59 +1,20 @@
-"""The look of every figure: one colour and one marker per method, wherever it appears."""
+"""The look of every figure: fonts, strokes and grid, and a user's style on top of them."""
 
 import shutil
-import zlib
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib
 import matplotlib.style
-from matplotlib.colors import to_hex, to_rgb
 
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.spec.figures import FigureSpec
 from asyncopt_cli.spelling import hint
 
-# Okabe and Ito's colour-blind-safe palette, then Tol's muted one.
-_BLUE, _VERMILION, _GREEN, _ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
-_PINK, _SKY, _BLACK = "#CC79A7", "#56B4E9", "#000000"
-_INDIGO, _WINE, _OLIVE, _TEAL = "#332288", "#882255", "#999933", "#44AA99"
-_PURPLE, _FOREST, _ROSE, _GREY = "#AA4499", "#117733", "#CC6677", "#777777"
-
-# No two methods share both, and those that a paper draws together never share a colour.
-_METHODS = {
-    "asaga": (_BLUE, "o"),
-    "kromagnon": (_VERMILION, "s"),
-    "hogwild": (_GREEN, "^"),
-    "ahsvrg": (_PINK, "D"),
-    "saga-dense": (_BLACK, "v"),
-    "saga-lagged": (_ORANGE, "P"),
-    "proxasaga": (_INDIGO, "o"),
-    "asyspcd": (_TEAL, "s"),
-    "fista": (_ROSE, "^"),
-    "mrbcd": (_OLIVE, "D"),
-    "acc-svrg": (_WINE, "p"),
-    "acc-svrg-lagged": (_SKY, "X"),
-    "katyusha": (_FOREST, "h"),
-    "icd": (_PURPLE, "o"),
-    "adsaga": (_BLUE, "D"),
-    "iag": (_VERMILION, "v"),
-    "async-sgd": (_GREEN, "s"),
-    "minibatch-saga": (_ORANGE, "^"),
-    "minibatch-sgd": (_PINK, "p"),
-    "sdca": (_PURPLE, "v"),
-    "piag": (_TEAL, "P"),
-    "delay-adaptive-sgd": (_SKY, "o"),
-    "ringmaster": (_WINE, "h"),
-    "rennala": (_BLACK, "X"),
-}
-_OTHER_COLOURS = (_GREY, "#663333", "#225555", "#666633", "#EE3377")
-_OTHER_MARKERS = "*<>d"
-_DASHES: tuple[Any, ...] = ("-", (0, (4, 1.6)), (0, (1, 1.3)), (0, (5, 1.3, 1, 1.3)))
-_MARKERS = "os^DvPXp"
-
 MUTED = "#666666"
 GUIDE: dict[str, Any] = {"color": "#999999", "linewidth": 1, "linestyle": (0, (2, 2))}
 _SCREEN_POINTS, _PRINT_POINTS = 9, 8
+_MOST_PIXELS = 12_500  # across
 _SETTINGS: dict[str, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -122,43 +83,35 @@ def settings(figure: FigureSpec) -> dict[str, Any]:
     return found | (text if figure.font_size else {}) | {"savefig.bbox": "standard"}
 
 
-class Look(NamedTuple):
-    colour: str
-    marker: str
-    dashes: Any
-
-    def line(self, hollow: bool) -> dict[str, Any]:
-        """The keywords that draw it."""
-        face = matplotlib.rcParams["axes.facecolor"] if hollow else self.colour
-        return {"color": self.colour, "marker": self.marker, "linestyle": self.dashes, "mfc": face}
+def check_resolution(inches: float) -> None:
+    """Refuse a dpi at which the image would take gigabytes, before anything is drawn."""
+    for key in ("figure.dpi", "savefig.dpi"):
+        dpi, most = matplotlib.rcParams[key], int(_MOST_PIXELS / inches)
+        if dpi != "figure" and not 10 <= dpi <= most:
+            raise InputError(
+                f"style: {key} must be from 10 to {most:,} at this width, not {dpi:,g}; "
+                "a PDF is sharp at any size"
+            )
 
 
 def missed(colour: str) -> dict[str, Any]:
-    """The keywords that draw a point whose runs did not reach the target."""
-    size = 2 * matplotlib.rcParams["lines.markersize"]
-    return {"color": colour, "marker": "2", "markersize": size, "linestyle": "none"}
+    """The keywords that draw a point which has no value."""
+    size = 1.3 * matplotlib.rcParams["lines.markersize"]
+    return {"color": colour, "marker": "x", "markersize": size, "linestyle": "none"}
 
 
-def _shaded(colour: str, shade: float) -> str:
-    """From black at -1 to white at 1."""
-    red, green, blue = (c + shade * (1 - c if shade > 0 else c) for c in to_rgb(colour))
-    return to_hex((red, green, blue))
+def restart(colour: str) -> dict[str, Any]:
+    return missed(colour) | {
+        "marker": "|",
+        "markersize": 2 * matplotlib.rcParams["lines.markersize"],
+    }
 
 
-def look(algorithm: str, variant: int = 0, variants: int = 1, place: int = 0) -> Look:
-    """A method's lines differ in dashes and shade, and past two of them in marker too.
-
-    A style that has colours of its own gives them out by the method's `place` in the figure.
-    """
-    code = zlib.crc32(algorithm.encode())
-    other = _OTHER_COLOURS[code % len(_OTHER_COLOURS)], _OTHER_MARKERS[code % len(_OTHER_MARKERS)]
-    colour, marker = _METHODS.get(algorithm, other)
-    cycle = matplotlib.rcParams["axes.prop_cycle"]
-    if cycle != matplotlib.rcParamsDefault["axes.prop_cycle"] and "color" in cycle.keys:
-        colour = to_hex(cycle.by_key()["color"][place % len(cycle)])
-    if variants > 2:
-        shade = 0.45 - 0.95 * variant / (variants - 1)  # from lighter to darker
-        colour, marker = _shaded(colour, shade), _MARKERS[variant % len(_MARKERS)]
-    elif variant:
-        colour = _shaded(colour, -0.45)
-    return Look(colour, marker, _DASHES[variant % len(_DASHES)])
+def guide(number: int, point: bool) -> dict[str, Any]:
+    """The keywords that draw one of a plot's `guides`."""
+    ink, size = matplotlib.rcParams["text.color"], matplotlib.rcParams["lines.markersize"]
+    if point:
+        face = (ink, "none", MUTED)[number % 3]
+        return {"color": ink, "marker": "*", "mfc": face, "ms": 2 * size, "ls": "none"}
+    dashes = ((7, 2, 1, 2), (1, 2), (10, 3))[number % 3]
+    return {"color": ink, "linewidth": 0.18 * size, "linestyle": (0, dashes)}

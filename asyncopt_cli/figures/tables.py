@@ -11,7 +11,6 @@ from asyncopt_cli.figures.chart import Chart, signs
 from asyncopt_cli.figures.naming import METHOD_NAMES
 from asyncopt_cli.figures.text import Typesetter
 from asyncopt_cli.spec.figures import FigureSpec
-from asyncopt_cli.spec.terms import OVERLAPS, SPEEDUPS, STEPS
 
 _MISSED = "–"
 
@@ -38,14 +37,18 @@ def _figures(value: float) -> str:
     return f"{digits}e{int(exponent)}"
 
 
-def _best(chart: Chart, points: pd.DataFrame, rivals: list[str]) -> pd.Series:
-    """Which points win among their `rivals`, with any that only rounding tells from the winner."""
-    most_wins = chart.measure in SPEEDUPS or chart.plot.relative_to is not None
-    values = points.groupby(rivals)["y"]
-    winner = values.transform("max" if most_wins else "min")
+def _best(chart: Chart, points: pd.DataFrame, rivals: list[str]) -> tuple[pd.Series, bool]:
+    """Which points win among their `rivals`, and whether some rivals cannot be ranked.
+
+    A point that only rounding tells from the winner wins too.
+    """
+    among = points.groupby(rivals)
+    winner = among["y"].transform("max" if chart.best == "highest" else "min")
     level = points["y"].dropna().map(_figures) == winner[points["y"].notna()].map(_figures)
-    ranked = (values.transform("size") > 1) & (chart.measure not in OVERLAPS + STEPS)
-    return level.reindex(points.index, fill_value=False) & ranked
+    ranked = (among["y"].transform("size") > 1) & (chart.best is not None)
+    fair = among["footing"].transform(lambda own: own.notna().all() and own.nunique() == 1)
+    best = level.reindex(points.index, fill_value=False) & ranked & fair.astype(bool)
+    return best, bool((ranked & ~fair.astype(bool)).any())
 
 
 def _entry(point: pd.Series, ranges: bool) -> Entry:
@@ -88,12 +91,8 @@ class Table:
 
     def _latex_entry(self, entry: Entry) -> str:
         def number(text: str) -> str:
-            digits, _, exponent = text.partition("e")
-            return (
-                rf"{digits}$\times$10\textsuperscript{{{exponent.replace('-', '$-$')}}}"
-                if exponent
-                else self.text.latex(text)
-            )
+            digits, _, exponent = map(self.text.latex, text.replace("-", "−").partition("e"))
+            return rf"{digits}$\times$10\textsuperscript{{{exponent}}}" if exponent else digits
 
         text = entry._replace(numbers=tuple(map(number, entry.numbers))).text(bold=r"\textbf{{{}}}")
         # A sign hangs outside the column, so that the digits stay in line.
@@ -143,8 +142,13 @@ def table_from(chart: Chart, spec: FigureSpec, footnote: str) -> Table:
         for panel in chart.panels
         for series in panel.series
     ).reset_index(drop=True)
+    # Two datasets may have one value of x, such as n, and then each gets a row.
+    shared_x = points.duplicated(["group", "column", "x"]).groupby(points["x"]).transform("any")
+    points["apart"] = (" (" + points["dataset"] + ")").where(shared_x, "")
     methods_down = chart.plot.x in METHOD_NAMES
-    points["best"] = _best(chart, points, ["group", "column" if methods_down else "x"])
+    points["best"], unranked = _best(
+        chart, points, ["group", *(["column"] if methods_down else ["x", "apart"])]
+    )
     shared = chart.panels[0].title if len(chart.panels) == 1 else ""
     if len(chart.panels) > 1 and points["column"].nunique() == 1:
         shared = chart.series[0].label
@@ -153,9 +157,10 @@ def table_from(chart: Chart, spec: FigureSpec, footnote: str) -> Table:
     columns = list(points["column"].unique())
     rows = []
     for _, group in points.groupby("group", sort=False):
-        for x, row in group.groupby("x", sort=pd.api.types.is_numeric_dtype(group["x"])):
+        numeric = pd.api.types.is_numeric_dtype(group["x"])
+        for (x, apart), row in group.groupby(["x", "apart"], sort=numeric):
             entries = {p["column"]: _entry(p, chart.plot.ranges) for _, p in row.iterrows()}
-            lead = [row["group"].iloc[0]] * grouped + [wording.number(x)]
+            lead = [row["group"].iloc[0]] * grouped + [f"{wording.number(x)}{apart}"]
             rows.append((lead, [entries.get(column, Entry()) for column in columns]))
 
     what = "; ".join(filter(None, [chart.y[:1].upper() + chart.y[1:], shared]))
@@ -163,6 +168,8 @@ def table_from(chart: Chart, spec: FigureSpec, footnote: str) -> Table:
     sentences = [title, subject]
     if points["best"].any():
         sentences.append(f"The best of each {'column' if methods_down else 'row'} is bold.")
+    if unranked:
+        sentences.append("None is bold where rivals differ in clock, target or ending.")
     if points["y"].isna().any():
         sentences.append("A dash is a run that diverged or fell short.")
     caption = " ".join(filter(None, [*sentences, footnote]))

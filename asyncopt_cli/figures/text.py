@@ -5,7 +5,6 @@ Words stay text, but for formulas such as `$\\tau$` in the labels that a figure'
 
 import functools
 import re
-import unicodedata
 from collections.abc import Callable, Iterable
 
 import matplotlib
@@ -14,21 +13,21 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import MathTextParser
 from matplotlib.textpath import text_to_path
 
-_LATEX = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {
-    # Braces keep these two from being read as an argument of the `\\` that ends the row above.
-    **{"[": "{[}", "]": "{]}", "*": "{*}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "–": "--"},
-    **{"†": r"\dag{}", "‡": r"\ddag{}", "§": r"\S{}", "×": r"$\times$", "−": "$-$"},
-    **{"≤": r"$\le$", "≥": r"$\ge$", "≈": r"$\approx$"},
-    **{
-        letter: f"$\\{unicodedata.name(letter).split()[-1].lower().replace('md', 'mbd')}$"
-        for letter in "αβγδεζηθικλμνξπρστυφχψω"
-    },
-    **{"Γ": r"$\Gamma$", "Δ": r"$\Delta$", "Λ": r"$\Lambda$", "Σ": r"$\Sigma$", "Ω": r"$\Omega$"},
-}
+from asyncopt_cli.figures.letters import in_latex
+
 _PHRASE = 80  # letters; longer text is prose, and is wrapped word by word
 _SLACK = 1.04  # hinting makes text on a screen a little wider than its outline
+
+
+def listing(words: Iterable[str]) -> str:
+    """Such as `a, b and c`, with each once."""
+    *others, last = dict.fromkeys(words)
+    return " and ".join(filter(None, [", ".join(others), last]))
+
+
+def sentence(message: str) -> str:
+    """A message for the terminal, as a footnote has it."""
+    return f"{message[:1].upper()}{message[1:]}.".replace("`", "")
 
 
 def _is_formula(text: str) -> bool:
@@ -62,7 +61,7 @@ class Typesetter:
         return "".join(piece if i % 2 else escape(piece) for i, piece in enumerate(pieces))
 
     def latex(self, text: str) -> str:
-        return self._escaped(text, lambda piece: piece.translate(str.maketrans(_LATEX)))
+        return self._escaped(text, in_latex)
 
     def markdown(self, text: str) -> str:
         return self._escaped(text, lambda piece: re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", piece))

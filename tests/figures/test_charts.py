@@ -10,10 +10,12 @@ from tests.analysis.made_up import run
 from tests.figures.looking import chart, lines
 
 
-def test_convergence_is_the_geometric_mean_with_the_seeds_range():
-    runs = [run(decade=1, pace=1), run(decade=2, pace=3, seed=1)]
+def test_convergence_is_the_geometric_mean_at_equal_times_with_the_seeds_range():
+    runs = [run(decade=1, pace=1), run(decade=2, pace=4, seed=1)]  # tenfold in 1 and 8 seconds
     [points] = lines(runs, kind="convergence").values()
-    assert list(points.iloc[4][["x", "y", "low", "high"]]) == pytest.approx([8, 1e-3, 1e-4, 1e-2])
+    assert list(points["x"]) == list(range(11))
+    for end, seconds in (("low", 1), ("y", 16 / 9), ("high", 8)):
+        np.testing.assert_allclose(points[end], 10 ** (-points["x"] / seconds))
 
 
 @pytest.mark.parametrize(

@@ -2,18 +2,19 @@
 
 import io
 import itertools
+import math
 import re
 
 import matplotlib
 import pytest
+from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.figures import style
 from asyncopt_cli.figures.draw import figure_of
-from asyncopt_cli.methods.registry import builtin
+from asyncopt_cli.figures.looks import looks_of
 from tests.analysis.made_up import results, run
-from tests.figures.looking import legends
+from tests.figures.looking import chart, legends
 
 RUNS = [
     run(name, cores=cores, pace=1 / cores**0.5, dataset=dataset, synthetic=True)
@@ -122,6 +123,8 @@ def test_without_a_kind_it_is_the_specs_figure():
         ({"width": 1.5, "font_size": 30}, "no room for the panels"),
         ({"style": {"font.famly": "serif"}}, "did you mean font.family"),
         ({"style": {"font.size": "big"}}, "style: Key font.size"),
+        ({"style": {"savefig.dpi": 5000}}, "savefig.dpi must be from 10 to"),
+        ({"colors": {"asaga": "reddish"}}, "reddish is not a colour"),
         ({"ylim": (-1, 1)}, "cannot be negative on a log axis"),
     ],
 )
@@ -130,7 +133,54 @@ def test_what_cannot_be_drawn_is_refused(keys, message):
         figure_of(TWO, **keys)
 
 
-def test_no_two_methods_look_alike():
-    assert len({style.look(name)[:2] for name in builtin()}) == len(builtin())
-    raced = ("async-sgd", "minibatch-sgd", "delay-adaptive-sgd", "ringmaster", "rennala")
-    assert len({style.look(name).colour for name in raced}) == len(raced)
+def looks(runs, **keys):
+    found = chart(runs, kind="convergence", x="epochs", **keys)
+    return {label: look for (_, label), look in looks_of(found, [found]).items()}
+
+
+@pytest.mark.parametrize(
+    "methods",
+    [
+        ["async-sgd", "minibatch-sgd", "delay-adaptive-sgd", "ringmaster", "rennala"],
+        ["mine", "mine-2", "ours", "theirs", "new", "minibatch-sgd", "ringmaster"],
+        ["asaga", "adsaga", "k-async", "local-sgd", "fista", "ahsvrg"],  # whose own colours clash
+    ],
+)
+def test_methods_in_a_panel_differ_in_colour_and_in_marker(methods):
+    found = looks([run(name) for name in methods])
+    for one, other in itertools.combinations(found.values(), 2):
+        assert math.dist(to_rgb(one.colour), to_rgb(other.colour)) > 0.25
+        assert one.marker != other.marker
+
+
+def test_lines_differ_in_grey_print():
+    runs = [run(name, cores=n) for name in ("asaga", "mine", "rennala") for n in range(1, 9)]
+    assert len({look[1:] for look in looks(runs).values()}) == len(runs)
+
+
+def test_colours_are_a_methods_own_or_the_users(caplog):
+    runs = [run("mine"), run("asaga", cores=2), run("asaga"), run("hogwild")]
+    found = looks(runs, colors={"mine": "red", "asaga, 2 cores": "#123456"})
+    assert [look.colour.lower() for look in found.values()] == [
+        *("#ff0000", "#123456", found["asaga, 1 core"].colour, "#009e73")
+    ]
+    assert found["asaga, 1 core"].colour != "#123456"
+    figure_of(TWO, "convergence", colors={"hogwld": "red"})
+    assert "did you mean hogwild?" in caplog.text
+
+
+def test_letters_that_the_font_lacks_draw_one_warning(caplog):
+    figure_of(TWO, "convergence", title="ℓ₁ Θ 10⁻³ 漢", names={"asaga": "漢字"})
+    [message] = caplog.messages
+    assert "lacks 漢 字, which" in message
+
+
+def test_a_missed_target_lies_on_the_losing_side():
+    found = results(run(), run(cores=2, pace=0.6), run(cores=4, floor=1e-3))
+    heights = [
+        line.get_ydata()[0]
+        for keys in ({"kind": "speedup"}, {"kind": "cost", "x": "cores"})
+        for line in figure_of(found, **keys).axes[0].lines
+        if line.get_marker() == "x"
+    ]
+    assert heights[0] < 0.15 < 0.85 < heights[1]
