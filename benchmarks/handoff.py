@@ -154,7 +154,7 @@ def simulated(problem: Problem, case: Case, handoff: float, costs: caches.Costs)
 def modelled(point: Point, folder: Path, costs: caches.Costs | None) -> Modelled:
     """Without costs, this is the plain simulated clock."""
     problem, handoff = posed(point.case.dataset, folder), point.real.handoff_ns if costs else 0
-    alone = simulated(problem, point.case._replace(cores=1), 0, SHIPPED)
+    alone = simulated(problem, point.case._replace(cores=1), SLOW if costs else 0, SHIPPED)
     together = simulated(problem, point.case, handoff, costs or SHIPPED)
     return together._replace(speedup=together.speedup / alone.speedup)
 

@@ -17,7 +17,7 @@ algorithm:
     writes: [atomic, buffered]
   - name: asaga
     datasets: 20k rows
-    cores: [1, 4, 10, 40, 160, 640]
+    cores: [1, 4, 10, 40, 160, 320]
     writes: [atomic, buffered]
     simulation: {handoff_ns: [40, 230]}   # cores that are near each other, and far apart
 engine: simulated
@@ -33,11 +33,14 @@ figures:
         x: epochs
         where: {engine: simulated, simulation.handoff_ns: null}
       - title: Where speedup ends, in a model
-        kind: speedup
-        y: simulated_speedup
+        kind: cost
+        x: cores
+        y: simulated_time
+        relative_to: {writes: atomic, cores: 1}
         where: {simulation.handoff_ns: [40, 230]}
         xscale: log
         yscale: log
+        ylabel: speedup over one atomic core
       - title: On this machine's real cores
         kind: cost
         x: cores

@@ -11,10 +11,13 @@ from asyncopt_cli.commands.console import say
 from asyncopt_cli.system.paths import shipped
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from asyncopt_cli.store.results import Results
 
 _MOST_THREADS = 16
 _SHOWN = 40  # simulated cores, as many as the papers' machines have
+_FEW = 4
 _NEXT = """
 Try next, with asyncopt on your PATH (in a clone: source .venv/bin/activate):
   asyncopt init        writes a spec to run on your own data
@@ -56,7 +59,8 @@ def findings(results: "Results") -> Iterator[str]:
     from asyncopt_cli.analysis.speedup import speedups
     from asyncopt_cli.analysis.wording import counted, number
 
-    runs = results.runs[(results.runs["engine"] == "simulated") & (results.runs["cores"] == _SHOWN)]
+    simulated = results.runs[results.runs["engine"] == "simulated"]
+    runs = simulated[simulated["transfers"].isna()]
     endings = (
         f"{run['label']} reaches {number(run['target'])} in {run['epochs_to_target']:.0f} epochs"
         if run["status"] == "converged"
@@ -65,15 +69,9 @@ def findings(results: "Results") -> Iterator[str]:
     )
     yield f"On {_SHOWN} simulated cores, {'; '.join(endings)}."
 
-    table = speedups(results.runs, results.traces)
-    table = table[table["algorithm"] == "asaga"]
-    gain = table[table["engine"] == "simulated"].set_index("cores")["simulated_speedup"].dropna()
-    yield (
-        f"In simulated time, ASAGA is {gain[_SHOWN]:.0f} times as fast on {_SHOWN} cores as on "
-        f"one, and {gain.iloc[-1]:,.0f} times on {gain.index[-1]:,}. The gain ends where reads are "
-        "so stale that the step has to shrink."
-    )
+    yield _modelled(simulated[simulated["transfers"].notna()])
 
+    table = speedups(results.runs, results.traces)
     for writes, whose in (("atomic", "the papers'"), ("buffered", "asyncopt's")):
         real = table[(table["engine"] == "threads") & (table["writes"] == writes)]
         times = (
@@ -87,3 +85,21 @@ def findings(results: "Results") -> Iterator[str]:
             "Atomic writes slow down here because the cores keep taking the commonest features "
             "from each other's caches. Buffered writes give each core its own copy of those."
         )
+
+
+def _modelled(runs: "pd.DataFrame") -> str:
+    """Each speedup is a range over the handoffs, and is over one core with atomic writes."""
+    times = runs.groupby(["writes", "cores"])["simulated_time_to_target"].agg(["max", "min"])
+    gains = times.loc[("atomic", 1), "min"] / times
+
+    def span(writes: str, cores: int) -> str:
+        return "{:.2g} to {:.2g}".format(*gains.loc[(writes, cores)])
+
+    best = gains.loc["atomic"]["min"].idxmax()
+    return (
+        "In a model of the cache lines that pass between cores, ASAGA with atomic writes is "
+        f"{span('atomic', _SHOWN)} times as fast on {_SHOWN} cores as on one, by how close the "
+        f"cores are, and at best {span('atomic', best)} times, on {best}. On {_FEW} cores, "
+        f"atomic writes give {span('atomic', _FEW)} and buffered ones {span('buffered', _FEW)}, "
+        "though the model flatters those. It was checked on two real cores only."
+    )

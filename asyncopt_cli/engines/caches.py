@@ -45,11 +45,12 @@ COSTS = Costs()
 _HOLDERS, _TAKER, _FREE_AT = range(3)
 _NOBODY = -1
 _FINE = 2**16  # those times are in whole parts of a tick, this many to one
-# What is counted: lines loaded, lines stalled on, writes, and features folded.
-_LOADS, _STALLS, _WRITES, _FOLDED = range(4)
+# What is counted: lines loaded, lines stalled on, writes, those of them that reach shared memory,
+# and features folded.
+_LOADS, _STALLS, _WRITES, _SHARED, _FOLDED = range(5)
 # An event also has its longest wait in a queue, what a stall takes, and the entry under way: its
 # slot plus one, and whether that has been written.
-_QUEUED, _STALL, _SLOT, _DIRTY = range(4, 8)
+_QUEUED, _STALL, _SLOT, _DIRTY = range(5, 9)
 
 
 class Prices(NamedTuple):
@@ -58,8 +59,7 @@ class Prices(NamedTuple):
     load: float
     stall: float
     row: float  # an update on an average row, but for its atomic writes
-    usual_lock: float  # a write to shared memory, if that is atomic on one core too
-    extra_lock: float  # the same, if it is atomic only because there are many
+    lock: float  # more for a write that reaches shared memory, under this run's policy
 
 
 @compiled
@@ -67,7 +67,7 @@ class Caches(NamedTuple):
     """Every access passes through here, so its counts stay in registers and it seldom branches."""
 
     lines: Ints  # (lines, 3)
-    total: Ints  # (3,) the loads, stalls and writes of all events so far
+    total: Ints  # (4,) the first four counts, over all events so far
     owed: Floats  # (cores,) the ticks of waiting that each has yet to serve
     shift: int  # a line holds two to this power slots
     prices: Prices
@@ -83,9 +83,15 @@ class Caches(NamedTuple):
         return Caches(lines, total, owed, shift, prices, length, event)
 
     def ticks_per_ns(self, updates: int) -> float:
-        """By what one core would take for the updates so far."""
+        """By what one core would have taken for the updates so far, with atomic writes."""
         writes = self.total[_WRITES] / max(updates, 1)
-        return float(self.length / (self.prices.row + self.prices.usual_lock * writes))
+        return float(self.length / (self.prices.row + LOCKED_NS * writes))
+
+    def brevity(self, updates: int) -> float:
+        """The share of that time which is left where fewer writes are atomic."""
+        locks = LOCKED_NS * self.total[_WRITES]
+        saved = locks - self.prices.lock * self.total[_SHARED]
+        return float(1 - saved / (self.prices.row * max(updates, 1) + locks))
 
     def watch(self, memory: Policy, folds: Folds, now: float, writing: bool, updates: int) -> Any:
         """A worker's memory for one phase of an update, which `close` ends."""
@@ -133,13 +139,15 @@ class Caches(NamedTuple):
         """The core's event is over, and this many updates have begun to write."""
         event, total, prices = self.event, self.total, self.prices
         waiting = event[_LOADS] * prices.load + event[_STALLS] * prices.stall
-        working = event[_WRITES] * prices.extra_lock + event[_FOLDED] * (ENTRY_NS + LOCKED_NS)
+        working = event[_FOLDED] * (ENTRY_NS + LOCKED_NS)
         # Its queues ran side by side, so only the longest counts.
         self.owed[core] += (waiting + working) * self.ticks_per_ns(updates) + event[_QUEUED] / _FINE
         total[_LOADS] += event[_LOADS]
         total[_STALLS] += event[_STALLS]
         total[_WRITES] += event[_WRITES]
-        event[_LOADS] = event[_STALLS] = event[_WRITES] = event[_FOLDED] = event[_QUEUED] = 0
+        total[_SHARED] += event[_SHARED]
+        event[_LOADS] = event[_STALLS] = event[_WRITES] = event[_SHARED] = 0
+        event[_FOLDED] = event[_QUEUED] = 0
 
     def wait(self, core: int) -> float:
         """All that the core owes, which it now serves."""
@@ -165,7 +173,8 @@ class Tracked(NamedTuple):
             self.leave_slot()
             event[_SLOT] = j + 1
         event[_DIRTY] |= writes
-        event[_WRITES] += writes & (j >= self.hot)
+        event[_WRITES] += writes
+        event[_SHARED] += writes & (j >= self.hot)
 
     def leave_slot(self) -> None:
         event = self.caches.event
@@ -207,6 +216,9 @@ class NoCaches(NamedTuple):
     def watch(self, memory: Policy, folds: Folds, now: float, writing: bool, updates: int) -> Any:
         return memory
 
+    def brevity(self, updates: int) -> float:
+        return 1.0
+
     def close(self, slots: Policy) -> None:
         pass
 
@@ -230,17 +242,15 @@ def model_caches(settings: Settings, memory: Memory, rows: Rows) -> Caches | NoC
     lines = np.zeros(((slots >> shift) + 1, 3), np.int64)
     lines[:, _TAKER] = _NOBODY
     entries = max(float(rows.indptr[-1]) / (len(rows.indptr) - 1), 1.0)
-    lock = LOCKED_NS if memory.atomic else 0.0
     prices = Prices(
         load=COSTS.overlapped * handoff,
         stall=COSTS.stalled * handoff + COSTS.restart_ns,
         row=ENTRY_NS * entries,
-        usual_lock=lock if settings.writes == "atomic" else 0.0,
-        extra_lock=lock if settings.writes == "buffered" else 0.0,
+        lock=LOCKED_NS if memory.atomic else 0.0,
     )
     return Caches(
         lines=lines,
-        total=np.zeros(3, np.int64),
+        total=np.zeros(4, np.int64),
         owed=np.zeros(settings.cores),
         shift=shift,
         prices=prices,

@@ -112,7 +112,8 @@ def _simulate(
             row = work.rows.row(queue[ticket % QUEUE])
             state[_ROW], state[_TICKET] = row.i, ticket
             state[_LABELS_BEFORE], state[_FINISHED_BEFORE] = totals[_LABELS], totals[_FINISHED]
-            values[_LENGTH] = timing.length(core, ticket, row.stop - row.start)
+            length = timing.length(core, ticket, row.stop - row.start)
+            values[_LENGTH] = length * caches.brevity(writes)
             totals[_STARTED] += 1
         elif event == READ:
             slots = caches.watch(memory, work.folds, now, False, writes)

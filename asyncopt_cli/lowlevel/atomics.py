@@ -139,14 +139,14 @@ def select(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
 
 @_intrinsic
 def registers(typing: Any) -> Any:
-    """Eight integers, zero at first, that last as long as the kernel which asks for them.
+    """Sixteen integers, zero at first, that last as long as the kernel which asks for them.
 
     Nothing can alias them, so at constant indices the compiler keeps them out of memory.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         word = ir.IntType(64)
-        words = cgutils.alloca_once(builder, ir.ArrayType(word, 8), zfill=True)
+        words = cgutils.alloca_once(builder, ir.ArrayType(word, 16), zfill=True)
         return builder.bitcast(words, word.as_pointer())
 
     return types.CPointer(types.int64)(), generate

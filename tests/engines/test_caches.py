@@ -105,6 +105,12 @@ def test_one_core_is_as_without_the_model():
     np.testing.assert_allclose(plain.solution(), modelled.solution(), atol=1e-13)
 
 
+def test_writes_that_are_not_atomic_save_their_share_of_an_update():
+    saved = 2 * LOCKED_NS / (ENTRY_NS + 2 * LOCKED_NS)
+    times = (asaga(230, writes=writes).simulated_time for writes in ("plain", "atomic"))
+    assert next(times) / next(times) == pytest.approx(1 - saved, rel=0.01)
+
+
 def test_waiting_lengthens_updates_and_so_changes_tau():
     plain, fast, slow = (asaga(handoff, cores=8) for handoff in (None, 40, 230))
     assert plain.simulated_time < fast.simulated_time < slow.simulated_time
