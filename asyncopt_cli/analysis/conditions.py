@@ -49,9 +49,9 @@ def mixed_units(units: Iterable[str]) -> str:
     distinct = sorted(set(units) - {"", "second"})
     if len(distinct) < 2:
         return ""
-    fix = "`cluster: {per: row}` counts rows for all"
+    fix = "`cluster.per: row` counts rows for all"
     if "row" not in distinct:
-        fix += ", and `per: message` counts messages of any size"
+        fix += ", and `cluster.per: message` counts messages of any size"
     return f"a unit of simulated time is one {' or one '.join(distinct)} here; {fix}"
 
 

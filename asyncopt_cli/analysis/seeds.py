@@ -25,10 +25,13 @@ class Sample(NamedTuple):
 
 def with_cost_bounds(runs: pd.DataFrame, cost: str) -> pd.DataFrame:
     """Each run's cost to its target lies from `least` to `most`, which agree if it got there."""
-    reached = runs[f"{cost}_to_target"]
-    spent = runs[cost].where(runs["epochs_to_target"].isna(), 0) if cost in runs else 0
-    least = reached.fillna(spent).mask(reached.isna() & (runs["status"] == "diverged"), np.inf)
-    return runs.assign(least=least, most=reached.fillna(np.inf))
+    read = runs.reindex(columns=[f"{cost}_to_target", cost, "epochs_to_target"])
+    reached, spent, epochs = read.to_numpy(float).T
+    short = np.where(runs["status"] == "diverged", np.inf, np.where(np.isnan(epochs), spent, 0))
+    missed = np.isnan(reached)
+    return runs.assign(
+        least=np.where(missed, short, reached), most=np.where(missed, np.inf, reached)
+    )
 
 
 def _summed_up(samples: list[Sample], geometric: bool) -> tuple[Any, ...]:
@@ -64,4 +67,6 @@ def over_seeds(runs: pd.DataFrame, by: list[str], geometric: bool = False) -> pd
     firsts = runs.iloc[order[np.unique(group.to_numpy()[order], return_index=True)[1]]].drop(
         columns=[*_TYPES, *MARKS], errors="ignore"
     )
-    return pd.concat([firsts.reset_index(drop=True), *parts], axis=1)
+    return pd.concat(
+        [firsts.reset_index(drop=True), *parts], axis=1
+    ).copy()  # which joins its blocks

@@ -1,9 +1,12 @@
 """Pick runs by their columns, and group them into the lines of a figure."""
 
+import functools
 import re
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from asyncopt_cli.analysis import series
 from asyncopt_cli.analysis.series import PROBLEM, numbered, projected
@@ -12,6 +15,8 @@ from asyncopt_cli.spec.terms import Selection, Value, listed
 from asyncopt_cli.spelling import hint
 from asyncopt_cli.store.configuration import tuned
 from asyncopt_cli.store.results import Results
+
+Mask: TypeAlias = NDArray[np.bool_]
 
 # A selection by one of these columns also takes the runs that have the value in the other.
 _ALSO = {"algorithm": "method_label", "label": "base_label", "dataset": "base_dataset"}
@@ -55,7 +60,11 @@ def without_twins(results: Results, runs: pd.DataFrame) -> pd.DataFrame:
     if results.spec.get("engine") != "auto":
         return runs
     simulated = runs["engine"] == "simulated"
-    return runs[~(simulated & any_twin(runs, ~simulated))]
+    return (
+        runs
+        if simulated.all() or not simulated.any()
+        else runs[~(simulated & any_twin(runs, ~simulated))]
+    )
 
 
 def any_twin(runs: pd.DataFrame, chosen: pd.Series) -> pd.Series:
@@ -73,6 +82,13 @@ def on_the_clock(runs: pd.DataFrame) -> pd.DataFrame:
     return runs[(runs["engine"] != "simulated") & ~runs["oversubscribed"]]
 
 
+def on_physical_cores(runs: pd.DataFrame) -> pd.DataFrame:
+    """Without the real runs that needed hyperthreads, efficiency cores or more than there are."""
+    needed = runs["cores"] + (runs["engine"] == "mpi")
+    beyond = (runs["engine"] != "simulated") & (needed > runs["physical_cores"].astype(float))
+    return runs[~beyond & ~runs["oversubscribed"]]
+
+
 def column(runs: pd.DataFrame, name: str) -> pd.Series:
     if name not in runs:
         known = [*PROBLEM, "algorithm", "label", "cores", "engine", "step_size", *runs.columns]
@@ -80,53 +96,53 @@ def column(runs: pd.DataFrame, name: str) -> pd.Series:
     return runs[name]
 
 
+@functools.lru_cache(maxsize=4096, typed=True)
 def _spelling(text: object) -> str:
     return re.sub(r"[\s!*]", "", str(text)).casefold()
 
 
-def _spelt(values: pd.Series, wanted: Value) -> pd.Series:
-    codes, distinct = pd.factorize(values)
-    same = np.array([*(_spelling(each) == _spelling(wanted) for each in distinct), False])
-    return pd.Series(same[codes], values.index)
+def _spelt(values: pd.Series, wanted: Value) -> Mask:
+    return np.array([_spelling(each) == _spelling(wanted) for each in values.tolist()], bool)
 
 
-def _equal(runs: pd.DataFrame, name: str, wanted: Value) -> pd.Series:
+def _equal(runs: pd.DataFrame, name: str, wanted: Value) -> Mask:
     values = column(runs, name)
     if wanted is None:
-        return values.isna()
+        return values.isna().to_numpy()
     if pd.api.types.is_numeric_dtype(values):
+        numbers = values.to_numpy(float, na_value=np.nan)
         if not isinstance(wanted, str):
-            numbers = values.to_numpy(float, na_value=np.nan)
-            return pd.Series(np.isclose(numbers, wanted, rtol=1e-9, atol=0), runs.index)
+            return np.abs(numbers - wanted) <= 1e-9 * abs(wanted)
         if limit := re.fullmatch(r"up to (\d+)", wanted):
-            return values.eq(values[values <= int(limit[1])].max())
+            return np.equal(numbers, numbers[numbers <= int(limit[1])].max(initial=-np.inf))
     found = _spelt(runs["step_text"] if name == "step_size" else values, wanted)
     return found | _spelt(runs[_ALSO[name]], wanted) if name in _ALSO else found
 
 
-def matching(runs: pd.DataFrame, name: str, wanted: Value) -> pd.Series:
+def matching(runs: pd.DataFrame, name: str, wanted: Value) -> Mask:
     """Which runs have this value, or may have once they are made.
 
     `up to 10` is the largest value present that is at most 10.
     """
-    unknown = runs["unknown"].dropna() if "unknown" in runs else ()
-    if not len(unknown):
+    unknown = runs["unknown"].tolist() if "unknown" in runs else []
+    if not any(unknown):
         return _equal(runs, name, wanted)
-    possible = np.array([name in (names or ()) for names in runs["unknown"]])
+    possible = np.array([name in (names or ()) for names in unknown])
     if name == "step_size" and not isinstance(wanted, str):  # a formula may come to this number
-        possible |= runs["unknown"].notna() & runs["step_size"].isna()
-    if name not in runs and possible.any():
-        return pd.Series(possible, runs.index)
-    return _equal(runs, name, wanted) | possible
+        possible |= np.array(list(map(bool, unknown))) & runs["step_size"].isna().to_numpy()
+    return (
+        possible if name not in runs and possible.any() else _equal(runs, name, wanted) | possible
+    )
 
 
 def select(runs: pd.DataFrame, where: Selection) -> pd.DataFrame:
+    chosen = np.ones(len(runs), bool)
     for name in sorted(where, key=lambda name: "up to" in str(where[name])):
-        if runs.empty:
-            break
-        found = [matching(runs, name, value) for value in listed(where[name])]
-        runs = runs[np.any(found, axis=0)] if found else runs.iloc[:0]
-    return runs
+        if "up to" in str(where[name]):  # which depends on what else is selected
+            runs, chosen = runs[chosen], chosen[chosen]
+        if chosen.any():
+            chosen &= np.any([matching(runs, name, v) for v in listed(where[name])], axis=0)
+    return runs if chosen.all() else runs[chosen]
 
 
 def misspelt(runs: pd.DataFrame, where: Selection) -> str:

@@ -72,7 +72,7 @@ def _time_unit(keys: Configuration, details: str | None) -> str:
     kind = kind_of(keys["engine"], keys["server"], keys.get("cluster.per") or "message")
     if kind.timed or kind.unit == "row" or keys["cluster.per"]:
         return kind.unit
-    rows = json.loads(details or "{}").get("block", 1)
+    rows = json.loads(details or "{}").get("block", keys.get("cluster.minibatch", 1))
     return f"message of {rows:,.0f} row{'s' * (rows != 1)}"
 
 
@@ -98,11 +98,10 @@ def _key_columns(runs: pd.DataFrame, name: str) -> pd.DataFrame:
     """The JSON in this column, with a column for each key. Formulas are numbers here."""
     base = _SETTINGS[name]
     codes, texts = pd.factorize(runs[name].fillna("{}"))
-    prefix = "" if name == "options" else f"{name}."
     distinct = [
         {
-            prefix + key: str(list(value)) if isinstance(value, list | tuple) else value
-            for key, value in (base | json.loads(text)).items()
+            key.removeprefix("options."): str(list(v)) if isinstance(v, list | tuple) else v
+            for key, v in keyed.flat(name, base | json.loads(text)).items()
         }
         for text in texts
     ]
@@ -120,10 +119,13 @@ def described(runs: pd.DataFrame) -> pd.DataFrame:
     - `absent`: the run crashed, was interrupted or has not been made.
     """
     optional = ["folder", "base_label", "base_dataset", "machine_id", "f_star", "f_star_gap"]
+    optional += ["physical_cores"]
     runs = runs.reindex(columns=list(dict.fromkeys([*runs, *optional, *_SETTINGS])))
     # As one block of objects, the forty columns of text make each selection several times quicker.
     texts = [name for name, kind in runs.dtypes.items() if isinstance(kind, pd.StringDtype)]
-    runs = runs.astype(dict.fromkeys([*texts, *optional[:4], *_SETTINGS], object)).copy()
+    texts = list(dict.fromkeys([*texts, *optional[:4], *_SETTINGS]))
+    block = pd.DataFrame(runs[texts].to_numpy(object), runs.index, texts, dtype=object)
+    runs = pd.concat([block, runs.drop(columns=texts)], axis=1)
     ids, cpu = runs["machine_id"].fillna("unknown"), runs["cpu"]
     machine = cpu.where(ids.groupby(cpu).transform("nunique") == 1, cpu + " (" + ids + ")")
     runs = runs.assign(

@@ -77,4 +77,5 @@ def with_costs(runs: pd.DataFrame, traces: pd.DataFrame) -> pd.DataFrame:
             costs[number] = crossing(
                 errors[metric][rows[run_id]], list(spent[rows[run_id]].T), target
             )
-    return runs.assign(**dict(zip(COSTS.values(), costs.T, strict=True)))
+    found = pd.DataFrame(costs, runs.index, list(COSTS.values()))
+    return pd.concat([runs.drop(columns=found.columns, errors="ignore"), found], axis=1).copy()

@@ -19,7 +19,7 @@ def algorithms() -> None:
     Example: asyncopt algorithms
     """
     from asyncopt_cli.methods.base.method import Option
-    from asyncopt_cli.methods.registry import available
+    from asyncopt_cli.solver.as_method import available
 
     methods = available().values()
     print_table(

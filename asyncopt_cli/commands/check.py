@@ -1,5 +1,6 @@
 """`asyncopt check`."""
 
+import time
 from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -70,17 +71,19 @@ def check(
     from asyncopt_cli.check.junit import write_junit
     from asyncopt_cli.commands import progress
 
-    suites = {}
+    suites, seconds = {}, {}
     for experiment in experiments:
         path = experiment.document.path
         reference = against.expanduser() if against else path.with_suffix("")
+        started = time.perf_counter()
         with progress.display() as observer:
             suites[path.stem] = checking.check(experiment, reference, update, observer)
+        seconds[path.stem] = time.perf_counter() - started
         _print(experiment.name, suites[path.stem])
         if update:
             say(f"Wrote {reference}", console=out)
     if junit:
-        write_junit(junit, suites)
+        write_junit(junit, suites, seconds)
     if failed := [f for findings in suites.values() for f in findings if f.result == "failed"]:
         if any(finding.test != "claim" for finding in failed):
             say("If the change is meant, the same command with --update stores the new results.")

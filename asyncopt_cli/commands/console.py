@@ -1,6 +1,7 @@
 """The two output streams. Text from a spec or a file is never read as markup."""
 
 import logging
+from typing import ClassVar
 
 from rich.console import Console
 from rich.text import Text
@@ -21,7 +22,15 @@ def say(message: object, style: str = "", console: Console = err) -> None:
 
 
 class _Messages(logging.Handler):
+    """A record marked `once` is not shown a second time in one command."""
+
+    shown: ClassVar[set[str]] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
+        if getattr(record, "once", False):
+            if record.getMessage() in self.shown:
+                return
+            self.shown.add(record.getMessage())
         warning = record.levelno >= logging.WARNING
         say(f"{'warning: ' * warning}{self.format(record)}", "yellow" if warning else "")
 
@@ -33,4 +42,5 @@ def show_messages(verbose: bool) -> None:
     """Send the package's log to standard error."""
     logger = logging.getLogger("asyncopt")
     logger.setLevel(logging.DEBUG if verbose else logging.INFO)
+    _MESSAGES.shown.clear()
     logger.addHandler(_MESSAGES)

@@ -32,7 +32,7 @@ def join_for(load: "Callable[[], Iterable[Experiment]]") -> None:
 
 def _mpi_engines(experiment: "Experiment") -> Iterable[str]:
     """`mpi` for each entry that needs MPI, and `auto` for each that would use it if it could."""
-    from asyncopt_cli.methods.registry import lookup
+    from asyncopt_cli.solver.as_method import lookup
 
     for entry in experiment.spec.algorithm:
         asked = (entry if "engine" in entry.model_fields_set else experiment.spec).engine

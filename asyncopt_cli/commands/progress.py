@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import math
 import time
 from collections.abc import Iterator
 
@@ -21,13 +22,18 @@ _EVERY_RUN_UP_TO = 200  # runs; a larger experiment gets a line every few second
 _PAUSE = 5.0
 
 
+def _level(suboptimality: float | None, objective: float) -> str:
+    unknown = suboptimality is None or math.isnan(suboptimality)
+    return f"objective {objective:.4g}" if unknown else f"{suboptimality:.1e}"
+
+
 def _ending(row: RunColumns) -> str:
     if row["status"] == "failed":
         return f"failed: {row['message']}"
     status = "dropped" if row["dropped"] else row["status"]
     seconds = "" if row["seconds"] is None else f", {row['seconds']:.3g} s"
     epochs = f"{row['epochs']:.4g} epoch{'s' * (row['epochs'] != 1)}"
-    return f"{status} at {row['suboptimality']:.1e} after {epochs}{seconds}"
+    return f"{status} at {_level(row['suboptimality'], row['objective'])} after {epochs}{seconds}"
 
 
 def _duration(seconds: float) -> str:
@@ -78,7 +84,8 @@ class Lines(Observer):
         self.running = f"{job.cell.label} on {cores}"
 
     def checkpoint(self, checkpoint: Checkpoint) -> None:
-        at = f"epoch {checkpoint.epoch:.4g}, suboptimality {checkpoint.suboptimality:.1e}"
+        level = _level(checkpoint.suboptimality, checkpoint.objective)
+        at = f"epoch {checkpoint.epoch:.4g}, at {level}"
         self.line(f"  {self.running}: {at}")
 
     def repeating(self, runs: int) -> None:

@@ -29,9 +29,8 @@ def show(folder: ResultFolder) -> None:
         say(f"Data: {wording.data_used(runs)}\nMachine: {wording.machines(runs)}", console=out)
         (summary.print_sweep if results.protocol == "sweep" else summary.print_runs)(results)
         summary.print_notes(results)
+        summary.print_doubts(results)
         summary.print_claims(results)
-    if not manifest.get("complete", True):
-        say("It is not finished. The command that made it goes on from here.", "yellow", out)
     if kept := manifest.get("kept_sweep"):
         held = wording.counted(len(kept["runs"]), "run")
         say(f"It also keeps the sweep {kept['name']}, with its tables and {held}.", console=out)

@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from asyncopt_cli.analysis.claims.judge import judge
-from asyncopt_cli.analysis.conditions import marks
+from asyncopt_cli.analysis.conditions import marks, mixed_units, unequal_endings
 from asyncopt_cli.analysis.names import run_name, series_name
-from asyncopt_cli.analysis.series import PROBLEM
+from asyncopt_cli.analysis.series import PROBLEM, described
 from asyncopt_cli.analysis.speedup import speedups
-from asyncopt_cli.analysis.summary import best_steps, over_seeds
-from asyncopt_cli.analysis.wording import counted
+from asyncopt_cli.analysis.summary import best_steps, doubts, over_seeds, own_measures
+from asyncopt_cli.analysis.wording import counted, number
 from asyncopt_cli.commands.console import out, say
 from asyncopt_cli.commands.tables import print_table
 from asyncopt_cli.execution.tune.search import REFINED
@@ -34,11 +34,14 @@ def _number(column: str, form: str = ".3g") -> Callable[[Any], str]:
 
 def _cores(row: Any) -> str:
     kind = {"simulated": " simulated", "mpi": " MPI"}.get(row["engine"], "")
+    kind += " workers" if row["server"] and row["cores"] > 1 else ""
     return f"{row['cores']}{kind}{' oversubscribed' * bool(row.get('oversubscribed'))}"
 
 
 def _step(row: Any) -> str:
     text: str = row["step_text"]
+    if pd.isna(row["step_times_L"]):
+        return text
     return f"{text} ({row['step_times_L']:.3g}/L)" if text in ("auto", "theory") else text
 
 
@@ -60,7 +63,14 @@ def _coarseness(row: Any) -> str:
 
 
 def _series(row: Any) -> str:
-    return series_name(row) + "".join(f" [{mark}]" for mark in marks(row))
+    chosen = f" ({row['chosen']})" if row.get("chosen") else ""
+    return series_name(row) + chosen + "".join(f" [{mark}]" for mark in marks(row))
+
+
+def _status(row: Any) -> str:
+    """With the limit that ended it, where the spec has a time and so more than the usual one."""
+    timed = row["status"] == "budget" and row["ended_by"] not in ("", "epochs")
+    return f"budget: {row['ended_by']}" if timed else str(row["status"])
 
 
 _WHO: Columns = {"algorithm": _series, "cores": _cores, "step": _step}
@@ -81,18 +91,47 @@ def _print(title: str, table: pd.DataFrame, columns: Columns) -> None:
 def print_runs(results: Results) -> None:
     runs = results.runs[results.runs["role"] == "measure"]
     columns = _WHO | {
-        "status": lambda row: row["status"],
+        "status": _status,
         "epochs": _number("epochs", ".4g"),
         "seconds": _number("seconds"),
         "simulated time": _number("simulated_time"),
         "suboptimality": _number("suboptimality", ".1e"),
+        "objective": lambda row: (
+            _number("objective")(row) if pd.isna(row["suboptimality"]) else "-"
+        ),
         "test error": _number("test_error"),
+        **{name: _number(name) for name in own_measures(runs)},
         "mean τ": _number("tau_mean"),
     }
     table = over_seeds(runs)
     seeds = table["seeds"].max()
     mean = f", mean of {'up to ' * (table['seeds'].nunique() > 1)}{seeds} seeds"
     _print("Runs" + mean * bool(seeds > 1), table, columns)
+    for _, own in described(runs).groupby(PROBLEM, sort=False):
+        raced = own[own["ended_by"] == "simulated_time"]
+        for cause in filter(None, [unequal_endings(own), mixed_units(raced["time_unit"])]):
+            say(f"warning: on {own['dataset'].iloc[0]}, {cause}", "yellow")
+
+
+def _ranking(row: Any) -> str:
+    by = row["tuned_by"]
+    return "-" if pd.isna(by) else f"{by} {_number(by)(row)}, {counted(row['seeds'], 'seed')}"
+
+
+def _unless_ranked(text: Callable[[Any], object]) -> Callable[[Any], object]:
+    return lambda row: text(row) if pd.isna(row["tuned_by"]) else "-"
+
+
+def _print_shortfall(runs: pd.DataFrame) -> None:
+    """Why runs on several core counts gave no speedup."""
+    aimed = runs.dropna(subset="target")
+    if aimed["cores"].nunique() > 1 and aimed["epochs_to_target"].isna().all():
+        metric = aimed["target_metric"].iloc[0]
+        say(
+            f"No speedups: no run reached its target. The lowest {metric} was "
+            f"{number(aimed[metric].min())}, so set `target` above that, or raise the budget.",
+            console=out,
+        )
 
 
 def print_sweep(results: Results) -> None:
@@ -100,15 +139,16 @@ def print_sweep(results: Results) -> None:
     columns = _WHO | {
         "nearest tried": _coarseness,
         "steps tried": lambda row: row["tried"],
-        "target": _target,
-        "epochs to it": _number("epochs_to_target"),
-        "suboptimality": _number("suboptimality", ".1e"),
+        "target": _unless_ranked(_target),
+        "epochs to it": _unless_ranked(_number("epochs_to_target")),
+        "suboptimality": _unless_ranked(_number("suboptimality", ".1e")),
+        "tuned on": _ranking,
     }
     _print("Best steps", steps, columns)
     if (coarsest := steps[["step_below", "step_above"]].max().max()) > REFINED:
         say(
-            f"A better step may lie up to a factor of {coarsest:.3g} away. "
-            "`search: {refine: true}` narrows that to 10%.",
+            f"The nearest steps that were tried lie up to a factor of {coarsest:.3g} away. "
+            "`search: {refine: true}` tries steps within 10%.",
             console=out,
         )
 
@@ -121,6 +161,7 @@ def print_sweep(results: Results) -> None:
         print_runs(results)
     if scales:
         _print_speedups(speedup)
+    _print_shortfall(runs)
 
 
 def _print_speedups(speedup: pd.DataFrame) -> None:
@@ -154,6 +195,11 @@ def print_notes(results: Results) -> None:
             "retried. When the machine is idle, add --redo-disturbed",
             "yellow",
         )
+
+
+def print_doubts(results: Results) -> None:
+    for doubt in doubts(results):
+        say(f"warning: {doubt}", "yellow")
 
 
 def print_claims(results: Results) -> None:

@@ -167,9 +167,11 @@ class Runner:
             self._mind_the_deadline()
             executor = self.session.executor
             executor.admit(due, self.problem)
-            for job, outcome, host in executor.execute(due, self.solved, self.ledger.observer):
+            solved = self.solved
+            self.ledger.folder.flush(complete=False)  # so that it opens even if killed in this run
+            for job, outcome, host in executor.execute(due, solved, self.ledger.observer):
                 role = self.ledger.bookings[job.run_id].role
-                yield job, record(job, self.solved, outcome, host, role)
+                yield job, record(job, solved, outcome, host, role)
                 if outcome.status == "interrupted":
                     self._mind_the_deadline()
 

@@ -79,7 +79,8 @@ def is_installed(path: Path) -> bool:
 @functools.cache
 def _is_library(folder: str) -> bool:
     beyond = itertools.islice(Path(folder).rglob("*.py"), _LIBRARY_FILES, None)
-    return is_installed(Path(folder)) and any(beyond)
+    installed = is_installed(Path(folder)) or any(Path(folder).parent.glob("*.dist-info"))
+    return installed and any(beyond)
 
 
 def is_library(top: str) -> bool:

@@ -58,8 +58,10 @@ class Point(Strict):
             match given.get(key):
                 case list(values):
                     axes[key] = values
-                case {"nonzero": list(values)} as share:
-                    axes[key] = [share | {"nonzero": value} for value in values]
+                case dict(inner):
+                    for name in inner.keys() & {"nonzero", "dirichlet", "top", "random"}:
+                        if isinstance(inner[name], list):
+                            axes[key] = [inner | {name: value} for value in inner[name]]
         return axes
 
 

@@ -41,6 +41,7 @@ class ClaimSpec(Reading):
     control: Selection | None = Field(
         default=None, description="Runs on which the claim must fail, laid over `where` and `of`."
     )
+    best: bool = Field(default=False, description="It is about the best case: one is enough.")
     source: str | None = Field(
         default=None, description="Where the claim is made, with the words that set its threshold."
     )

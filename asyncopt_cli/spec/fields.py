@@ -7,7 +7,7 @@ one error, at its own location.
 import dataclasses
 import re
 import typing
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
 import pydantic
@@ -164,6 +164,12 @@ def mirror(cls: type) -> type[Point]:
             hints[name] = Annotated[
                 tuple[float, ...], _ONE_OR_MANY, pydantic.WrapValidator(_formula_or), schema
             ]
+        elif typing.get_args(kind)[:2] == (float, str):
+            number = float | None if isinstance(None, kind) else float
+            formula = pydantic.WrapValidator(_formula_or)
+            hints[name] = Annotated[number, formula, WithJsonSchema(NUMBER)]
+        elif Mapping[str, float] in typing.get_args(kind):  # the dataclass says what is wrong
+            hints[name] = pydantic.SkipValidation[kind]
         elif typing.get_args(kind)[1:] == (...,):
             hints[name] = Annotated[kind, _ONE_OR_MANY]
     fields: dict[str, Any] = {

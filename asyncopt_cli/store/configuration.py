@@ -47,7 +47,13 @@ def decoded(text: str) -> Configuration:
 
 
 def flat(prefix: str, keys: Mapping[str, Any]) -> Configuration:
-    return {f"{prefix}.{key}": value for key, value in keys.items()}
+    """A choice such as `compress: {top: 3}` becomes `compress: top` and `compress.top: 3`."""
+    found: Configuration = {}
+    for key, value in keys.items():
+        nested = isinstance(value, Mapping)
+        found[f"{prefix}.{key}"] = "/".join(value) if nested else value
+        found |= flat(f"{prefix}.{key}", value) if nested else {}
+    return found
 
 
 def under(prefix: str, configuration: Configuration) -> dict[str, Any]:

@@ -29,7 +29,11 @@ from asyncopt_cli.store.results import (
 from asyncopt_cli.store.upgrade import migrate, upgraded
 from asyncopt_cli.system.locks import FileLock
 
-_EXTRAS = {"solutions": "npy", "work": "csv"}  # the files that only some runs have
+_EXTRAS = {
+    "solutions": "npy",
+    "columns": "json",
+    "work": "csv",
+}  # the files that only some runs have
 _LOCK = ".lock"
 _HOLE = 2**13  # entries of a solution
 
@@ -42,6 +46,7 @@ class StoredRun(NamedTuple):
     overlap: Mapping[str, list[int]]
     solution: Floats | None
     work_times: str | None = None  # of MPI workers, as CSV
+    columns: tuple[str, ...] = ()  # the names of the solution's entries, for a table
 
 
 def _encoded(name: str, run_id: str, columns: Mapping[str, list[Any]]) -> bytes:
@@ -207,6 +212,9 @@ class Folder:
         }
         if record.solution is not None:
             files[self._file("solutions", run_id)] = functools.partial(_save, record.solution)
+            if record.columns:
+                names = json.dumps(record.columns, ensure_ascii=False)
+                files[self._file("columns", run_id)] = names.encode()
         if record.work_times is not None:
             files[self._file("work", run_id)] = record.work_times.encode()
         files[self._file("runs", run_id)] = _encoded_row(row)

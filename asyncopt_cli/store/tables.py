@@ -58,6 +58,7 @@ SCHEMAS = {
         (_REAL, "handoff_ns handoff_before_ns handoff_after_ns"),
         (_REAL, "simulated_time simulated_time_to_target test_loss test_error"),
         (_TEXT, "configuration ended_by"),
+        (_COUNT, "physical_cores"),
         (_REAL, _ON_REQUEST),
     ),
     "traces": _schema(

@@ -13,8 +13,9 @@ Grade: TypeAlias = Literal["paper", "real data", "stand-in"]
 GRADES: tuple[Grade, ...] = ("paper", "real data", "stand-in")  # the strongest first
 
 # Only the paper's own data and protocol can reproduce a claim, or fail to.
-_WORDS: dict[Grade | None, tuple[str, str]] = {
+_WORDS: dict[str | None, tuple[str, str]] = {
     "paper": ("reproduced", "not reproduced"),
+    "own data": ("holds with our settings", "fails with our settings"),
     "real data": ("holds on other real data", "fails on other real data"),
     "stand-in": ("holds on a stand-in", "fails on a stand-in"),
     None: ("holds", "fails"),
@@ -26,16 +27,18 @@ def weakest(grades: Iterable[Grade | None]) -> Grade | None:
     return max(filter(None, grades), key=GRADES.index, default=None)
 
 
-def worded(verdict: Decision, grade: Grade | None, reason: Reason | None = None) -> str:
+def worded(
+    verdict: Decision, grade: Grade | None, reason: Reason | None = None, own_data: bool = False
+) -> str:
     """A stored verdict as it is said. A user's own claims have no grade."""
     if verdict == "not testable":
         return f"{verdict} ({reason})" if reason else verdict
-    return _WORDS[grade][DECISIONS.index(verdict)]
+    return _WORDS["own data" if own_data else grade][DECISIONS.index(verdict)]
 
 
 @dataclass(frozen=True)
 class Case:
-    """A claim's test on one configuration."""
+    """A claim's test on one series."""
 
     dataset: str
     synthetic: bool
@@ -48,6 +51,7 @@ class Case:
     high: float = math.nan
     reason: Reason | None = None  # why it is not testable
     grade: Grade | None = None
+    own_data: bool = False  # the paper's, so that only our settings lower the grade
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,8 @@ class Verdict:
     source: str | None = None
     note: str | None = None  # what else could explain a failure
     id: str | None = None
+    own_data: bool = False  # as for a case
+    best: bool = False  # one case that holds is enough
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> Self:
@@ -79,20 +85,21 @@ class Verdict:
 
     @property
     def wording(self) -> str:
-        return worded(self.verdict, self.grade, self.reason)
+        return worded(self.verdict, self.grade, self.reason, self.own_data)
 
 
 def totals(verdicts: Iterable[Verdict]) -> dict[str, int]:
     """The count for each wording that occurs: by grade, and then those that are not testable."""
-    counts = Counter(worded(verdict.verdict, verdict.grade) for verdict in verdicts)
+    counts = Counter(worded(v.verdict, v.grade, None, v.own_data) for v in verdicts)
     order = [*(word for words in _WORDS.values() for word in words), "not testable"]
     return {word: counts[word] for word in order if counts[word]}
 
 
-def overall(cases: Sequence[Case]) -> tuple[Decision, Case]:
-    """The verdict on several cases, and the case that decides it."""
+def overall(cases: Sequence[Case], best: bool = False) -> tuple[Decision, Case]:
+    """The verdict on several cases, and the case that decides it: the worst, or the `best`."""
     order = ("not reproduced", "not testable", "reproduced")
-    deciding = min(cases, key=lambda case: (order.index(case.verdict), case.slack))
+    choose = max if best else min
+    deciding = choose(cases, key=lambda case: (order.index(case.verdict), case.slack))
     return deciding.verdict, deciding
 
 

@@ -224,7 +224,7 @@ GRADED = {"paper": {"grades": {"a": "paper", "b": "real data", "c": "stand-in"}}
         (GRADED, "a", {"value": 1e-15}, "not reproduced"),
         (GRADED, "ab", {"value": 1}, "holds on other real data"),
         (GRADED, "abc", {"value": 1e-15}, "fails on a stand-in"),
-        (GRADED, "a", {"value": 1e-15, "grade": "real data"}, "fails on other real data"),
+        (GRADED, "a", {"value": 1e-15, "grade": "real data"}, "fails with our settings"),
         (GRADED, "ac", {"value": 1, "where": {"dataset": "a"}}, "reproduced"),
         ({}, "a", {"value": 1}, "holds"),
         ({}, "a", {"value": 1e-15}, "fails"),

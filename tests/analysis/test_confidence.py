@@ -1,6 +1,8 @@
 """Claims judged by an interval, and against a control."""
 
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -59,15 +61,6 @@ def test_an_interval_covers_the_truth_as_often_as_it_says(draw, most):
     found = [estimate(draw(rng), 0.9) for _ in range(1000)]
     covered = np.mean([each.low <= 0.3 <= each.high for each in found])
     assert 0.87 <= covered <= most  # three standard errors are 0.028
-
-
-def test_adding_seeds_until_it_decides_rarely_decides_wrongly():
-    """The truth lies on the threshold, which is the worst case."""
-    rng, wrong = np.random.default_rng(0), 0
-    for logs in rng.normal(size=(1000, 8)):
-        looks = (estimate([term(1, logs[:count])], 0.95) for count in (2, 4, 8))
-        wrong += next((each.low > 0 for each in looks if each.low > 0 or each.high < 0), False)
-    assert 0.025 < wrong / 1000 < 3 * 0.025
 
 
 def test_a_ratio_has_the_interval_of_a_paired_t_test():
@@ -259,3 +252,61 @@ def test_a_noisy_control_is_no_pass_and_gets_seeds():
         runs + seeds("asaga", [3, 4], cores=99), **ALIKE, control={"cores": 99}, confidence=0.95
     )
     assert (judge(noisy)[0].reason, undecided_runs(noisy)) == ("control", {"0", "1", "4", "5"})
+
+
+def test_a_value_under_the_stopping_level_has_a_real_interval():
+    def stopped(errors):
+        runs = seeds("asaga", [1] * len(errors))
+        return [
+            (row | {"suboptimality": e}, *rest)
+            for (row, *rest), e in zip(runs, errors, strict=True)
+        ]
+
+    errors = [2e-11, 4e-11]
+    found = verdict(stopped(errors), "reaches", value=5e-11, confidence=0.95)
+    expected = stats.ttest_1samp(np.log(errors), 0).confidence_interval()
+    assert (found.reason, found.low, found.high) == ("noise", *map(pytest.approx, np.exp(expected)))
+
+
+@pytest.mark.parametrize(
+    ("measure", "column"), [("tau_max", "tau_max"), ("test_error", "held_out")]
+)
+def test_seeds_that_tie_by_chance_decide_nothing_near_the_threshold(measure, column):
+    unit = 1 if measure == "tau_max" else 0.01
+    runs = [*seeds("asaga", [1, 1], **{column: 7 * unit}), run("other", **{column: 8 * unit})]
+    claim = {"measure": measure, "where": {"algorithm": "asaga"}, "confidence": 0.95}
+    assert verdict(runs, "reaches", value=7.3 * unit, **claim).reason == "noise"
+    assert verdict(runs, "reaches", value=100 * unit, **claim).reason is None
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_stall_does_not_go_by_the_first_seed(order):
+    runs = [run(floor=1e-4), run(seed=1, decade=12), run(seed=2, decade=12)]
+    assert verdict(runs[::order], "stalls", value=1e-8).reason == "budget"
+
+
+LAWS = {  # a draw, and the step in which it moves
+    "log-normal": (lambda rng, size: rng.lognormal(0, 0.5, size), 0),
+    "small counts, which often tie": (lambda rng, size: 5.0 + rng.binomial(2, 0.2, size), 1),
+    "errors just under": (lambda rng, size: 10 ** -rng.uniform(0, 1, size), 0),
+    "exponential": (lambda rng, size: rng.exponential(1, size), 0),
+    "Pareto": (lambda rng, size: 1 + rng.pareto(3, size), 0),
+}
+
+
+@pytest.mark.parametrize("law", LAWS)
+def test_the_manuals_error_rates(law):
+    """With the truth on the threshold: how often each side's verdict is given, at worst."""
+    manual = (Path(__file__).parents[2] / "docs/claims.md").read_text("utf-8")
+    stated = re.search(rf"^\| {law}[^|]*\| ([\d.]+)% \| ([\d.]+)% \|", manual, re.M | re.I)
+    (draw, resolution), rng, trials = LAWS[law], np.random.default_rng(0), 800
+    truth, sides = np.log(draw(rng, 10**6)).mean(), np.zeros((trials, 3))
+    for trial, logs in enumerate(np.log(draw(rng, (trials, 8)))):
+        looks = (estimate([term(1, logs[:count])], 0.95, resolution) for count in (2, 4, 8))
+        sides[trial] = [int(each.low > truth) - int(each.high < truth) for each in looks]
+    first = sides[np.arange(trials), np.argmax(sides != 0, axis=1)]
+    rates = [
+        max((found == side).mean(axis=0).max() for side in (1, -1)) for found in (sides, first)
+    ]
+    for rate, said in zip(rates, map(float, stated.groups()), strict=True):
+        assert rate == pytest.approx(said / 100, abs=3 * math.sqrt(max(said, 1) / 100 / trials))

@@ -119,8 +119,10 @@ def _by_interval(
     if found.units > 1 and _stopped_at_the_value(hearing, _run_ids(terms)):
         stopped = f"all {wording.counted(found.units, found.unit)} stopped under it"
         return _Finding(found.least, found.most, "reproduced", remark=stopped)
-    if _decision(claim, found.low, found.high) == "not reproduced":
-        # One failing case fails the claim, so its cases share the chance of a false failure.
+    if _decision(claim, found.low, found.high) == (
+        "reproduced" if claim.best else "not reproduced"
+    ):
+        # One such case decides the claim, so its cases share the chance of a false verdict.
         confidence = 1 - (1 - confidence) / cases
         found = _estimated(hearing, terms, confidence)
     finding = _by_means(claim, found.least, found.most)._replace(low=found.low, high=found.high)
@@ -156,14 +158,18 @@ def _find(
     return found._replace(remark="; ".join(filter(None, remarks)))
 
 
-def grade_of(hearing: Hearing, points: Sequence[Point]) -> Grade | None:
-    """A paper's claim has the weakest of its datasets' grades. A user's own has none."""
+def grade_of(hearing: Hearing, points: Sequence[Point]) -> tuple[Grade | None, bool]:
+    """A paper's claim has the weakest of its datasets' grades. A user's own has none.
+
+    The flag says that the data is the paper's, and that only our settings lower the grade.
+    """
     grades = (hearing.results.spec.get("paper") or {}).get("grades")
     if not grades:
-        return None
+        return None, False
     datasets = {(point["base_dataset"], point["synthetic"] is True) for point in points}
     own = [grades.get(name, "stand-in" if made else "real data") for name, made in datasets]
-    return weakest([*(own or grades.values()), hearing.claim.grade])
+    data = weakest(own or grades.values())
+    return weakest([data, hearing.claim.grade]), data == "paper" and bool(hearing.claim.grade)
 
 
 def _tested(
@@ -177,6 +183,7 @@ def _tested(
     slack = min(margins) if math.isfinite(measured) else -math.inf
     if claim.direction and not claim.confidence:
         slack = abs(measured) if math.isfinite(measured) else 0
+    grade, own_data = grade_of(hearing, points)
     case = Case(
         dataset=", ".join(dict.fromkeys(subject.point["dataset"] for subject in line)),
         synthetic=any(point["synthetic"] is True for point in points),
@@ -188,7 +195,8 @@ def _tested(
         low=found.low,
         high=found.high,
         reason=found.reason,
-        grade=grade_of(hearing, points),
+        grade=grade,
+        own_data=own_data,
     )
     run_ids = _run_ids([term for subject in line for term in subject.terms])
     return Tested(case, points, run_ids, found.reason == "noise" and not math.isnan(found.low))

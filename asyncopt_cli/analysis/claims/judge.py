@@ -92,13 +92,13 @@ def _judge(hearing: Hearing) -> tuple[Verdict, set[str]]:
         runs = selection.select(hearing.runs, claim.where | (claim.of or {}))
         cause, test = str(missing), requirement(claim, runs)
         verdict = Verdict(claim.claim, "not testable", math.nan, cause, test, cause)
-        grade = grade_of(hearing, series.records(runs[["base_dataset", "synthetic"]]))
-        return replace(verdict, grade=grade, reason=missing.reason), set()
+        grade, own_data = grade_of(hearing, series.records(runs[["base_dataset", "synthetic"]]))
+        return replace(verdict, grade=grade, own_data=own_data, reason=missing.reason), set()
 
     cases, controls, control_evidence = [each.case for each in tested], list[Tested](), ""
     if claim.control:
         cases, controls, control_evidence = _controlled(hearing, claim.control, cases)
-    decision, deciding = overall(cases)
+    decision, deciding = overall(cases, claim.best)
     runs = hearing.runs.loc[sorted({run_id for each in tested for run_id in each.run_ids})]
     points = hearing.runs.loc[list({p["run_id"]: 0 for each in tested for p in each.points})]
     points = points.assign(dataset=points["base_dataset"]) if claim.confidence else points
@@ -117,6 +117,8 @@ def _judge(hearing: Hearing) -> tuple[Verdict, set[str]]:
         data=wording.data_used(points[points["n"].notna()]),
         cores=wording.cores_used(points),
         grade=weakest([case.grade for case in cases]),
+        own_data=all(c.own_data for c in cases),
+        best=claim.best,
         reason=deciding.reason,
         low=deciding.low,
         high=deciding.high,

@@ -74,6 +74,7 @@ class Hearing:
     @functools.cached_property
     def usable(self) -> pd.DataFrame:
         runs = measures.usable(self.runs, self.claim.measured)
+        runs = selection.on_physical_cores(runs) if self.claim.measured in WALL_CLOCK else runs
         return measures.usable(runs, "simulated_time") if self.claim.time else runs
 
     @functools.cached_property
@@ -108,9 +109,10 @@ def _selected(hearing: Hearing, where: Selection) -> pd.DataFrame:
     measure, anywhere = hearing.claim.measured, {k: v for k, v in where.items() if k != "engine"}
     runs = select(hearing.usable if "engine" in where else hearing.preferred, where)
     if "engine" in where:  # a claim about real cores is about cores that are really there
-        runs = runs[~runs["oversubscribed"]]
+        runs = selection.on_physical_cores(runs)
     present = set(_names(runs, anywhere))
-    planned = {} if "up to" in str(where) else _names(select(hearing.runs, anywhere), anywhere)
+    listing = _listed_columns(where) and "up to" not in str(where)
+    planned = _names(select(hearing.runs, anywhere), anywhere) if listing else []
     lacking = [dict(names) for names in dict.fromkeys(planned) if names not in present]
     for name in _listed_columns(where):
         values = listed(where[name])
@@ -125,7 +127,8 @@ def _selected(hearing: Hearing, where: Selection) -> pd.DataFrame:
 def _own(hearing: Hearing, where: Selection) -> pd.DataFrame:
     """A side's runs without those of the control, unless it names nothing else."""
     runs, control = _selected(hearing, where), hearing.claim.control
-    others = runs.drop(select(runs, control).index) if control else runs
+    controls = select(runs, control).index if control else ()
+    others = runs.drop(controls) if len(controls) else runs
     return others if len(others) else runs
 
 
@@ -214,10 +217,9 @@ def controls(hearing: Hearing, control: Selection) -> list[Subject]:
         others = _selected(hearing, where := claim.where | control | claim.to)
     except UntestableError:
         others = runs
-    others, of = others.drop(runs.index, errors="ignore"), claim.of
-    if others.empty:
-        others, of = _own(hearing, where := claim.where | claim.to), of | control
-    return _ratios(points, _read(hearing, others, where), of, claim.to)
+    if (others := others.drop(runs.index, errors="ignore")).empty:
+        others = _own(hearing, where := claim.where | claim.to)
+    return _ratios(points, _read(hearing, others, where), claim.of | control, claim.to)
 
 
 def left_out(selected: Iterable[Point], judged: Iterable[Point]) -> list[Point]:

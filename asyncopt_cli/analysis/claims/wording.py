@@ -29,6 +29,7 @@ def requirement(claim: ClaimSpec, runs: pd.DataFrame) -> str:
     what = wording.measure_name(claim.measured, with_target, claim)
     if claim.of is not None and claim.to is not None:
         what += f", {_words(claim.of)} over {_words(claim.to)}"
+    what += ", in the best case" if claim.best else ""
     low, high = claim.bounds
     if claim.direction and claim.confidence:
         return f"{what}: {claim.direction} with {wording.axis(str(claim.over))}, by its slope"
@@ -49,10 +50,11 @@ def why_missing(everything: pd.DataFrame, where: Selection, measure: Measure) ->
         return "cores", "runs with a fixed delay or too few real cores have no speedup"
     if len(found) and not timed and "engine" not in where:
         return "budget", f"the runs that it selects have no {wording.axis(measure)}"
-    untimed = found.drop(selection.on_the_clock(found).index)
+    untimed = found.drop(selection.on_physical_cores(selection.on_the_clock(found)).index)
     counts = [count for count in listed(where.get("cores")) if isinstance(count, int)]
     cores = max(counts or untimed["cores"], default=0)
-    present = int(everything["machine_cores"].max()) if len(everything) else 0
+    sizes = everything["physical_cores"].fillna(everything["machine_cores"]).dropna()
+    present = int(sizes.max()) if len(sizes) else 0
     if cores > present and (timed or len(untimed)):
         return "cores", f"needs {cores} real cores, and the machine has {present}"
     if len(untimed):

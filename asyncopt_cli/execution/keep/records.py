@@ -63,7 +63,10 @@ def _settings(cell: Cell, host: Host) -> RunColumns:
         "cluster": as_json(changed_fields(settings.cluster)),
         "oversubscribed": not host.fits(method, settings.engine, settings.cores),
         "replays": real_cores(method, settings.engine, settings.cores) == 1,
-        **{name: getattr(host, name) for name in ("cpu", "machine_id", "machine_cores")},
+        **{
+            name: getattr(host, name)
+            for name in ("cpu", "machine_id", "machine_cores", "physical_cores")
+        },
     }
 
 
@@ -135,10 +138,9 @@ def _about_outcome(job: Job, outcome: Outcome, trace: dict[str, Any]) -> RunColu
         )
     handoffs = outcome.handoff_before_ns, outcome.handoff_after_ns
     known = [each for each in handoffs if each is not None]
-    dropped = outcome.status == "budget" and outcome.ended_by is None
     return row | {
-        "dropped": dropped,
-        "message": "dropped: too far behind the best" if dropped else outcome.message,
+        "dropped": outcome.dropped,
+        "message": "dropped: too far behind the best" if outcome.dropped else outcome.message,
         "details": as_json({key: float(value) for key, value in outcome.details.items()}),
         "handoff_before_ns": handoffs[0],
         "handoff_after_ns": handoffs[1],
@@ -175,9 +177,12 @@ def record(job: Job, solved: Solved, outcome: Outcome, host: Host, role: Role) -
         "target": request.target,
         "tau": settings.tau,
         "step_size": settings.step_size,
-        "step_times_L": L and float(settings.step_size) * L,
+        "step_times_L": float(settings.step_size) * L if L and job.cell.method.has_step else None,
     }
     bins = sorted(outcome.overlap)
     overlap = {"tau": bins, "count": [outcome.overlap[tau] for tau in bins]}
     solution = None if outcome.x is None else problem.expand(outcome.x)
-    return StoredRun(row, trace, overlap, solution, outcome.work_times)
+    names = (
+        problem.dataset.column_names if problem.dataset and job.cell.instance.problem.linear else ()
+    )
+    return StoredRun(row, trace, overlap, solution, outcome.work_times, names)

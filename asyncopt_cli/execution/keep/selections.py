@@ -26,7 +26,9 @@ def mistakes(experiment: Experiment, protocol: Protocol) -> dict[str, str]:
     """By claim, why it selects nothing: neither now, nor before flags narrowed the spec."""
     if not (claims := experiment.spec.claims):
         return {}
-    vast = this_host()._replace(machine_cores=2**20)  # on which `engine: auto` drops no count
+    vast = this_host()._replace(
+        machine_cores=2**20, physical_cores=None
+    )  # on which `engine: auto` drops no count
     cells = [cell for own in expand(experiment, vast, protocol) for cell in own]
     with contextlib.suppress(InputError):  # a flag may be what makes the spec valid
         if written := experiment.as_written():

@@ -13,7 +13,7 @@ from asyncopt_cli.engines.settings import Settings, Simulation
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.execution.plan.cells import Instance
 from asyncopt_cli.execution.plan.instances import overlaid
-from asyncopt_cli.methods.registry import lookup
+from asyncopt_cli.solver.as_method import lookup
 from asyncopt_cli.spec.axes import oversized
 from asyncopt_cli.spec.dataset import DatasetSpec
 from asyncopt_cli.spec.fields import Steps, quantity
@@ -74,6 +74,8 @@ class Entry:
 
     def steps(self, dataset: DatasetSpec | None) -> list[Steps]:
         """The entry's own steps, else the dataset's, else the spec's."""
+        if not self.method.has_step:
+            return [Steps("auto")]
         own = "step_size" in self.own.model_fields_set
         return (
             dataset.step_size if dataset and dataset.step_size and not own else self.keys.step_size
@@ -87,7 +89,7 @@ class Entry:
     def tuned(self, steps: list[Quantity]) -> tuple[str, ...]:
         """The keys whose values a sweep chooses. A single step, or a single option, stays."""
         options = [name for name in self.search.options if len(set(self.options.get(name, ()))) > 1]
-        keys = ["step_size"] * (len(steps) > 1 or steps == ["auto"])
+        keys = ["step_size"] * (self.method.has_step and (len(steps) > 1 or steps == ["auto"]))
         return (*keys, *(f"options.{name}" for name in options)) if self.search.enabled else ()
 
     def search_for(self, instance: Instance, settings: Settings, stop: StopSpec) -> SearchSpec:

@@ -14,7 +14,7 @@ from asyncopt_cli.execution.plan.entries import Entry, entries_of
 from asyncopt_cli.execution.plan.host import Host, this_host
 from asyncopt_cli.execution.plan.instances import instances, names_of, probe_penalty
 from asyncopt_cli.execution.plan.labels import labelled
-from asyncopt_cli.methods.registry import available
+from asyncopt_cli.solver.as_method import available
 from asyncopt_cli.spec.axes import oversized
 from asyncopt_cli.spec.dataset import DatasetSpec
 from asyncopt_cli.spec.loading import Experiment

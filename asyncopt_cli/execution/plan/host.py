@@ -30,6 +30,7 @@ class Host(NamedTuple):
     numba_version: str
     environment: str  # everything else that can change the last bit of a result
     machine_id: str = ""  # the kind of hardware, which `cpu` alone may not tell
+    physical_cores: int | None = None  # of one kind: no hyperthreads, and no efficiency cores
 
     def fits(self, method: type[Method], engine: Engine, cores: int) -> bool:
         """Whether each worker, and any master or server, gets a core of its own."""
@@ -58,4 +59,12 @@ def _environment() -> str:
 def this_host() -> Host:
     numba = importlib.metadata.version("numba")
     cpu, cores = machine.cpu_name(), machine.usable_cores()
-    return Host(cpu, cores, __version__, numba, _environment(), machine.machine_id())
+    return Host(
+        cpu,
+        cores,
+        __version__,
+        numba,
+        _environment(),
+        machine.machine_id(),
+        machine.physical_cores(),
+    )
