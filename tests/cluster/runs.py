@@ -2,14 +2,17 @@
 
 import contextlib
 import time
+from pathlib import Path
 
 import numpy as np
 import psutil
 
+from asyncopt_cli.engines.cluster.protocol import Random
 from asyncopt_cli.engines.cluster.settings import Cluster
 from asyncopt_cli.engines.cluster.times_file import format_times, parse_times
 from asyncopt_cli.engines.settings import Settings
 from asyncopt_cli.execution.run import loop
+from asyncopt_cli.lowlevel.streams import stream_key
 from asyncopt_cli.lowlevel.team import Caller
 from asyncopt_cli.methods.registry import lookup
 from asyncopt_cli.problem.problem import Problem
@@ -17,14 +20,26 @@ from asyncopt_cli.solver.optimum import Optimum
 from tests.cluster.twins import RULES, SCHEDULED
 from tests.problems import as_dataset, dense_matrix
 
+OWN = Path(__file__).parent / "own"
+
+
+def own(name):
+    return lookup(f"{name}.py", OWN)
+
+
+def server_draws(seed):
+    """`below` of the stream that a server's rule gets. The generator wraps around on purpose."""
+    stream = Random(stream_key(seed, "server's rule"), np.zeros(1, int))
+    return np.errstate(over="ignore")(stream.below)
+
 
 def configured(
     rule, cores, engine="simulated", block=None, step="auto", seed=0, options=(), **cluster
 ):
     """`rule` is a key of `RULES` or `SCHEDULED`, or a method's class."""
-    name, own = (RULES | SCHEDULED).get(rule, (None, {}))
+    name, fixed = (RULES | SCHEDULED).get(rule, (None, {}))
     method = lookup(name) if name else rule
-    options = own | {"block": block} | dict(options)
+    options = fixed | {"block": block} | dict(options)
     return method, Settings(step, cores, seed, engine, options=options, cluster=Cluster(**cluster))
 
 

@@ -22,11 +22,12 @@ from asyncopt_cli.engines.settings import Settings, Stop
 from asyncopt_cli.errors import InputError, RunError
 from asyncopt_cli.methods.registry import lookup
 from asyncopt_cli.objectives.classifiers import Mlp
+from asyncopt_cli.objectives.lookup import objective_named
 from asyncopt_cli.objectives.model import Model
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import Penalty
 from asyncopt_cli.solver.optimum import Optimum
-from tests.cluster.runs import assert_gone, configured, gaussian, outcome, started
+from tests.cluster.runs import OWN, assert_gone, configured, gaussian, outcome, own, started
 from tests.cluster.twins import RULES, SCHEDULED, SGD, UPDATE_FIRST
 from tests.problems import small_problem
 
@@ -83,6 +84,35 @@ def test_cancelled_held_and_local_work_replays_too(rule):
 def test_a_model_in_python_replays(rule):
     model = Model(Mlp, small_problem(dense=True, n=60, d=5).dataset, 0.01, {"hidden": 3})
     assert_replays(model, rule, 3, minibatch=4, partition={"dirichlet": 0.5})
+
+
+def test_queued_jobs_and_a_workers_state_replay():
+    assert_replays(small_problem(), own("asgrad"), 3, block=7)
+    assert_replays(small_problem(), own("error_feedback"), 3, block=7, compress={"random": 5})
+
+
+class CancelsItsMemory(own("probe")):
+    name = "cancels-its-memory"
+    worker_rule = own("error_feedback").worker_rule
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "words"),
+    [
+        (own("mindflayer"), {}, "time limit is on the simulated clock"),
+        (own("probe"), {"case": "wait"}, "every worker is waiting"),
+        (CancelsItsMemory, {"case": "cancel"}, "would change its worker's state"),
+        ("ringmaster", {}, "faulty.py, line 13: ZeroDivisionError"),
+    ],
+)
+def test_a_fault_on_a_rank_is_told_in_one_line_and_the_ranks_live_on(method, options, words):
+    faulty = Model(objective_named("faulty.py", OWN))
+    problem = faulty if method == "ringmaster" else small_problem()
+    with started(problem, method, 3, "mpi", options=options) as solver:
+        before = own_launcher()
+        with pytest.raises(RunError, match=words):
+            solver.advance(1e6)
+    assert own_launcher() == before
 
 
 def test_a_run_starts_inside_a_box_on_both_engines():

@@ -3,13 +3,11 @@
 import numpy as np
 import pytest
 
-from asyncopt_cli.engines.cluster.protocol import Random
 from asyncopt_cli.errors import InputError
-from asyncopt_cli.lowlevel.streams import stream_key
 from asyncopt_cli.objectives.model import Model
 from asyncopt_cli.objectives.quadratic import Quadratic
 from tests.cluster import event_twins, twins
-from tests.cluster.runs import configured, measured, run_until, started
+from tests.cluster.runs import configured, measured, run_until, server_draws, started
 from tests.problems import small_problem
 
 PROBLEM = small_problem(n=53)
@@ -17,11 +15,10 @@ TINY = Model(Quadratic, keys={"dimension": 2, "noise": 0.1, "noise_kind": "scala
 
 
 def drawn_rounds(m, clients, seed):
-    random, order = Random(stream_key(seed, "server's rule"), np.zeros(1, int)), list(range(m))
+    below, order = server_draws(seed), list(range(m))
     while True:
         for k in range(clients):
-            with np.errstate(over="ignore"):
-                other = k + random.below(m - k)
+            other = k + below(m - k)
             order[k], order[other] = order[other], order[k]
         yield order[:clients]
 

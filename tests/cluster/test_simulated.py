@@ -72,6 +72,7 @@ def test_equal_fixed_workers_take_turns():
         ({}, stats.expon()),
         ({"work": "lognormal"}, stats.lognorm(1, scale=np.exp(-1 / 2))),
         ({"work": "lognormal", "shape": 0.2}, stats.lognorm(0.2, scale=np.exp(-0.02))),
+        ({"work": "half-normal", "rates": (stats.halfnorm.mean(),)}, stats.halfnorm(0, 1.2533141)),
         ({"work": "pareto"}, stats.pareto(2.5, scale=0.6)),
         ({"work": "pareto", "shape": 1.25}, stats.pareto(1.25, scale=0.2)),
     ],

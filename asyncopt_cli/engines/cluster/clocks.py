@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import extending, types
 from numpy.typing import NDArray
 
 from asyncopt_cli.arrays import Floats, Ints
@@ -11,7 +12,7 @@ from asyncopt_cli.engines.cluster import speeds
 from asyncopt_cli.engines.cluster.partition import Blocks
 from asyncopt_cli.engines.cluster.plan import Plan
 from asyncopt_cli.engines.cluster.settings import DISTRIBUTIONS, Cluster, MeasuredTimes
-from asyncopt_cli.lowlevel.jit import compiled, inline, kernel
+from asyncopt_cli.lowlevel.jit import compiled, inline
 from asyncopt_cli.lowlevel.streams import below, stream_key, uniform
 
 Records = NDArray[Any]
@@ -19,6 +20,7 @@ Records = NDArray[Any]
 # The first five are in the order of `DISTRIBUTIONS`.
 _EXPONENTIAL, _FIXED, _LOGNORMAL, _PARETO, _HALF_NORMAL, _IN_ORDER, _RESAMPLED = range(7)
 _DEFAULT_SHAPES = {"lognormal": 1.0, "pareto": 2.5}
+_NEVER = 0x7FF0000000000000  # the bits of infinity
 _CLOCK = np.dtype(
     [
         ("slowdown", "f8"),
@@ -30,6 +32,7 @@ _CLOCK = np.dtype(
         ("shifted", "f8"),  # when the fixed part of its current work ends
         ("end", "f8"),  # when all of it does
         ("deadline", "f8"),  # when that work is cut off
+        ("undrawn", "?"),  # `end` is not known yet, and `shifted` stands in for it
     ],
     align=True,
 )
@@ -77,44 +80,59 @@ class Work(NamedTuple):
         return _exponential(self.key, position)
 
 
+@extending.intrinsic  # type: ignore[untyped-decorator]
+def _either(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """`yes if condition else no` for whole numbers, which the compiler may not make a branch."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        chosen = builder.select(*args)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return types.int64(types.boolean, types.int64, types.int64), generate
+
+
 @compiled
 class Tournament(NamedTuple):
     """Finds the earliest of m times, and follows a change to one of them in log2(m) steps.
 
     Node k holds the earlier of nodes 2k and 2k + 1, so node 1 holds the earliest of all, and the
-    second half of the nodes are the workers. A tie goes to the lower worker.
+    second half of the nodes are the workers. A tie goes to the lower worker. The loops have no
+    branch on a time, which would be mispredicted half of the time.
     """
 
     when: Floats
+    bits: Ints  # the same memory: times of at least 0 are in the order of their bits
     who: Ints
+    ranks: bool  # False keeps the workers' nodes alone, for a server that waits for all of them
 
     def enter(self, j: int, time: float) -> None:
-        node = np.uintp(len(self.when) // 2 + j)
-        one = np.uintp(1)
+        node, one = np.uintp(len(self.when) // 2 + j), np.uintp(1)
         self.when[node], self.who[node] = time, j
-        while node > one:
-            rival_time, rival = self.when[node ^ one], self.who[node ^ one]
-            # Without `or` and `and`: a branch here would be mispredicted half of the time.
-            loses = (rival_time < time) | ((rival_time == time) & (rival < j))
-            time, j = min(time, rival_time), j + (rival - j) * loses
+        bits = self.bits[node]
+        while node > one and self.ranks:
+            rival_bits, rival = self.bits[node ^ one], self.who[node ^ one]
+            loses = rival_bits < bits + np.int64(node & one)
+            bits, j = _either(loses, rival_bits, bits), _either(loses, rival, j)
             node >>= one
-            if (self.when[node] == time) & (self.who[node] == j):
+            if (self.bits[node] ^ bits) | (self.who[node] ^ j) == 0:
                 return
-            self.when[node], self.who[node] = time, j
+            self.bits[node], self.who[node] = bits, j
 
     def time_of(self, j: int) -> float:
-        return float(self.when[len(self.when) // 2 + j])
+        return float(self.when[np.uintp(len(self.when) // 2 + j)])
 
     def winner(self) -> int:
         return int(self.who[1])
 
     def runner_up(self) -> int:
         """Whose time is the next after the winner's, or the winner if there is nobody."""
-        one, time, j = np.uintp(1), math.inf, self.who[1]
+        one, bits, j = np.uintp(1), _NEVER, self.who[1]
         node = np.uintp(len(self.when) // 2 + j)
         while node > one:
-            rival_time = self.when[node ^ one]
-            time, j = min(time, rival_time), j + (self.who[node ^ one] - j) * (rival_time < time)
+            rival_bits, rival = self.bits[node ^ one], self.who[node ^ one]
+            leads = rival_bits < bits
+            bits, j = _either(leads, rival_bits, bits), _either(leads, rival, j)
             node >>= one
         return int(j)
 
@@ -126,42 +144,38 @@ class Clocks(NamedTuple):
     work: Work
     blocks: Blocks
     per_row: bool
+    may_put_off: bool  # the draw of a job that is likely to be cancelled before it matters
     each: Records  # (workers,) of `_CLOCK`
     due: Tournament
 
     def start(self, j: int, job: Any, gradients: int, free: float) -> None:
         """Worker j begins this job once the order has reached it, and not before `free`."""
-        clock, fixed, drawn = self.each[j], 0.0, 0.0
-        for number in range(job.number, job.number + gradients):
-            size = self.blocks.rows(j, number) if self.per_row else 1
-            fixed += size
-            drawn += size * self.work.draw(j, number)
+        clock, fixed = self.each[np.uintp(j)], gradients
+        if self.per_row:
+            fixed = self.blocks.rows(j, job.number, gradients)
         begin = max(job.ordered + (clock.latency if job.repeats else clock.down), free)
-        clock.shifted = begin + clock.slowdown * fixed * clock.shift
-        clock.end = clock.shifted + clock.slowdown * (drawn / clock.rate)
-        clock.deadline = begin + job.limit
-        self.enter(j)
+        clock.shifted = clock.end = begin + clock.slowdown * fixed * clock.shift
+        clock.deadline, clock.undrawn = begin + job.limit, True
+
+    def draw(self, j: int, job: Any, gradients: int) -> None:
+        """Add the random part of the job's time."""
+        clock, drawn, number = self.each[np.uintp(j)], 0.0, job.number
+        while number < job.number + gradients:
+            size = self.blocks.rows(j, number, 1) if self.per_row else 1
+            drawn += size * self.work.draw(j, number)
+            number += 1
+        clock.end, clock.undrawn = clock.shifted + clock.slowdown * (drawn / clock.rate), False
+
+    def enter(self, j: int) -> None:
+        """The server is to get the job's message, or the news that it was cut off."""
+        clock = self.each[np.uintp(j)]
+        heard = clock.deadline + clock.latency if self.cut_off(j) else clock.end + clock.up
+        self.due.enter(j, min(clock.end, clock.deadline) if clock.undrawn else heard)
 
     def cut_off(self, j: int) -> bool:
         """Whether worker j's job meets its time limit before its end."""
-        return bool(self.each[j].end > self.each[j].deadline)
-
-    def enter(self, j: int) -> None:
-        clock = self.each[j]
-        heard = clock.deadline + clock.latency if self.cut_off(j) else clock.end + clock.up
-        self.due.enter(j, heard)
-
-
-@kernel(exact=True)
-def redraw(clocks: Clocks, now: float, key: int, turn: int, low: float, high: float) -> None:
-    """Give every worker a new rate, at which it also does what is left of its current work."""
-    for j in range(len(clocks.each)):
-        clock, rate = clocks.each[j], low + (high - low) * uniform(key, turn * len(clocks.each) + j)
-        since = max(now, clock.shifted)
-        if clocks.due.time_of(j) < math.inf and min(clock.end, clock.deadline) > since:
-            clock.end = since + (clock.end - since) * clock.rate / rate
-            clocks.enter(j)
-        clock.rate = rate
+        clock = self.each[np.uintp(j)]
+        return bool(clock.end > clock.deadline)
 
 
 def _work(cluster: Cluster, m: int, seed: int) -> Work:
@@ -183,5 +197,8 @@ def new_clocks(plan: Plan, numbers_down: int, numbers_up: int) -> Clocks:
     for name, numbers in (("latency", 0), ("down", numbers_down), ("up", numbers_up)):
         each[name] = speeds.link_times(cluster, m, numbers)
     nodes = 2 << (m - 1).bit_length()
-    due = Tournament(np.full(nodes, np.inf), np.full(nodes, m, np.int64))
-    return Clocks(_work(cluster, m, plan.seed), plan.cut(), cluster.per == "row", each, due)
+    when = np.full(nodes, np.inf)
+    due = Tournament(when, when.view(np.int64), np.full(nodes, m, np.int64), not plan.synchronous)
+    may_put_off = not (plan.synchronous or cluster.redraw_every)
+    work, per_row = _work(cluster, m, plan.seed), cluster.per == "row"
+    return Clocks(work, plan.cut(), per_row, may_put_off, each, due)

@@ -40,8 +40,8 @@ def _linear(address: Any, j: int, number: int, step: float, x: Floats, out: Floa
         out[k] = 0.0
     for place in range(first, last):
         if place + 2 < last:
-            rows.fetch_entries(order[place + 2])
-        row = rows.row(order[place])
+            rows.fetch_entries(order[np.uintp(place + 2)])
+        row = rows.row(order[np.uintp(place)])
         weight = row.derivative(row.times(x))  # M.2
         if len(stored):
             weight, stored[row.i] = weight - stored[row.i], weight  # M.3
@@ -51,7 +51,7 @@ def _linear(address: Any, j: int, number: int, step: float, x: Floats, out: Floa
 @kernel(exact=True)
 def _prefetch(address: Any, j: int, number: int) -> None:
     rows, order, blocks, _ = state_at(address)
-    rows.fetch_entries(order[blocks.span(j, number)[0]])
+    rows.fetch_entries(order[np.uintp(blocks.span(j, number)[0])])
 
 
 def of_rows(

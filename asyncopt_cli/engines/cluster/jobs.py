@@ -8,6 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from asyncopt_cli.arrays import Floats, Ints
 from asyncopt_cli.engines.cluster.clocks import Clocks, Records
@@ -15,7 +16,7 @@ from asyncopt_cli.engines.cluster.linking import state_at
 from asyncopt_cli.errors import RunError
 from asyncopt_cli.lowlevel.jit import compiled, inline, kernel
 
-START, REPEAT, QUEUE, STOP, NEXT_IN_QUEUE = range(5)  # the orders
+START, REPEAT, QUEUE, STOP, NEXT_IN_QUEUE, DRAW = range(6)  # the orders
 NONE = -1  # in place of a point, a worker or a place in the queue
 
 JOB = np.dtype(
@@ -68,12 +69,13 @@ class Stack(NamedTuple):
     words: Ints  # how many, and then the places
 
     def take(self) -> int:
-        self.words[0] -= 1
-        return int(self.words[self.words[0] + 1])
+        top = self.words[0]
+        self.words[0] = top - 1
+        return int(self.words[np.uintp(top)])
 
     def give(self, place: int) -> None:
         self.words[0] += 1
-        self.words[self.words[0]] = place
+        self.words[np.uintp(self.words[0])] = place
 
 
 def _stack(size: int) -> Stack:
@@ -106,23 +108,25 @@ class Points(NamedTuple):
     def now(self, x: Floats, extra: Floats) -> int:
         """A point that equals x."""
         totals = self.totals[0]
-        if totals.latest != NONE and not totals.current:  # the rule ran, and said it took no step
-            row = self.rows[totals.latest]
+        point = totals.latest
+        if point != NONE and not totals.current:  # the rule ran, and said that it took no step
+            row = self.rows[np.uintp(point)]
             if not (_equal(x, row) and _equal(extra, row[len(x) :])):
-                totals.latest = NONE
-        if totals.latest == NONE:
-            totals.latest = self.free.take()
-            row = self.rows[totals.latest]
+                point = NONE
+        if point == NONE:
+            point = self.free.take()
+            row = self.rows[np.uintp(point)]
             copy(x, row)
-            copy(extra, row[len(x) :])
-        totals.current = True
-        self.users[totals.latest] += 1
-        return int(totals.latest)
+            if len(extra):
+                copy(extra, row[len(x) :])
+        totals.latest, totals.current = point, True
+        self.users[np.uintp(point)] += 1
+        return int(point)
 
     def release(self, point: int) -> None:
         if point != NONE:
-            self.users[point] -= 1
-            if not self.users[point]:
+            self.users[np.uintp(point)] -= 1
+            if not self.users[np.uintp(point)]:
                 self.free.give(point)
                 if self.totals[0].latest == point:
                     self.totals[0].latest = NONE
@@ -132,23 +136,24 @@ class Points(NamedTuple):
 class Seniority(NamedTuple):
     """The busy workers in the order in which they began: a ring through one extra node."""
 
-    links: Ints  # (workers + 1, 2) the one before and the one after; empty if no rule asks
+    before: NDArray[np.uint32]  # (workers + 1,), or empty if no rule asks
+    after: NDArray[np.uint32]
 
     def first(self) -> int:
-        j = self.links[-1, 1]
-        return NONE if j == len(self.links) - 1 else int(j)
+        j = np.int64(self.after[-1])
+        return NONE if j == len(self.after) - 1 else int(j)
 
     def append(self, j: int) -> None:
-        if len(self.links):
-            end = len(self.links) - 1
-            last = self.links[end, 0]
-            self.links[j, 0], self.links[j, 1] = last, end
-            self.links[last, 1] = self.links[end, 0] = j
+        if len(self.after):
+            end = np.uintp(len(self.after) - 1)
+            last = self.before[end]
+            self.before[np.uintp(j)], self.after[np.uintp(j)] = last, end
+            self.after[last] = self.before[end] = j
 
     def remove(self, j: int) -> None:
-        if len(self.links):
-            before, after = self.links[j, 0], self.links[j, 1]
-            self.links[before, 1], self.links[after, 0] = after, before
+        if len(self.after):
+            before, after = self.before[np.uintp(j)], self.after[np.uintp(j)]
+            self.after[before], self.before[after] = after, before
 
 
 @compiled
@@ -165,14 +170,15 @@ class Jobs(NamedTuple):
     clocks: Clocks
 
     def mark_idle(self, j: int) -> None:
-        if self.workers[j].busy:
-            self.workers[j].busy = False
+        worker = self.workers[np.uintp(j)]
+        if worker.busy:
+            worker.busy = False
             self.totals[0].busy -= 1
             self.seniority.remove(j)
 
     def cancel(self, j: int) -> None:
         self.mark_idle(j)
-        job = self.current[j]
+        job = self.current[np.uintp(j)]
         while job.behind != NONE:
             dropped = self.queued[job.behind]
             self.points.release(dropped.point)
@@ -204,13 +210,42 @@ class Jobs(NamedTuple):
         job.step, job.ordered, job.limit, job.repeats = totals.step, totals.now, limit, repeats
 
     def begin(self, j: int, free: float) -> None:
-        totals, worker, job = self.totals[0], self.workers[j], self.current[j]
+        totals, worker, job = self.totals[0], self.workers[np.uintp(j)], self.current[np.uintp(j)]
         job.number, worker.busy = worker.begun, True
         worker.begun += worker.gradients
         totals.jobs += 1
         totals.busy += 1
         self.seniority.append(j)
         self.clocks.start(j, job, worker.gradients, free)
+
+    def carry_out(self, what: int, j: int, limit: float) -> None:
+        own = np.uintp(j)
+        job, clocks, free, put_off = self.current[own], self.clocks, 0.0, False
+        if what == NEXT_IN_QUEUE:  # it began as soon as the worker was free
+            place, free = job.behind, min(clocks.each[own].end, clocks.each[own].deadline)
+            self.points.release(job.point)
+            self.current[j] = self.queued[place]
+            self.free.give(place)
+        elif what != DRAW:
+            busy = self.workers[own].busy
+            waits = busy and what == QUEUE
+            if waits:
+                job = self.append(j)
+            else:
+                self.cancel(j)
+            if what == STOP:
+                clocks.due.enter(j, math.inf)
+                return
+            self.fill(job, what == REPEAT, limit)
+            if waits:
+                return
+            # If the last job did not outlive the fixed part of its time, this one may not either.
+            put_off = busy and clocks.may_put_off and clocks.each[own].shifted > self.totals[0].now
+        if what != DRAW:
+            self.begin(j, free)
+        if not put_off:
+            clocks.draw(j, job, self.workers[own].gradients)
+        clocks.enter(j)
 
 
 @kernel(exact=True)
@@ -221,26 +256,7 @@ def order(address: Any, what: int, j: int, limit: float) -> None:
         raise RunError("the rule named a worker that does not exist; they count from 0")
     if not limit > 0:
         raise RunError("the rule gave a job a time limit that is not above 0")
-    job, free = jobs.current[j], 0.0
-    if what == NEXT_IN_QUEUE:  # it began as soon as the worker was free
-        place, clock = job.behind, jobs.clocks.each[j]
-        free = min(clock.end, clock.deadline)
-        jobs.points.release(job.point)
-        jobs.current[j] = jobs.queued[place]
-        jobs.free.give(place)
-    else:
-        waits = what == QUEUE and jobs.workers[j].busy
-        if waits:
-            job = jobs.append(j)
-        else:
-            jobs.cancel(j)
-        if what == STOP:
-            jobs.clocks.due.enter(j, math.inf)
-            return
-        jobs.fill(job, what == REPEAT, limit)
-        if waits:
-            return
-    jobs.begin(j, free)
+    jobs.carry_out(what, j, limit)
 
 
 def new_jobs(
@@ -263,6 +279,6 @@ def new_jobs(
         queued=np.zeros(most_queued, JOB),
         free=_stack(most_queued),
         points=Points(rows, np.zeros(size, np.int64), _stack(size), totals),
-        seniority=Seniority(np.full((m + 1 if ordered else 0, 2), m)),
+        seniority=Seniority(*np.full((2, m + 1 if ordered else 0), m, np.uint32)),
         clocks=clocks,
     )

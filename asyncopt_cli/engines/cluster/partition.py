@@ -11,6 +11,7 @@ from asyncopt_cli.lowlevel.jit import compiled
 from asyncopt_cli.lowlevel.streams import below, picks, sampler, stream_key
 
 _MOST_CLASSES = 1000
+_SCALINGS = 10
 
 
 @compiled
@@ -24,17 +25,23 @@ class Blocks(NamedTuple):
     key: int
 
     def chosen(self, j: int, number: int) -> int:
-        return below(self.key, number * len(self.counts) + j, self.counts[j])
+        return below(self.key, number * len(self.counts) + j, self.counts[np.uintp(j)])
 
     def span(self, j: int, number: int) -> tuple[int, int]:
-        first = self.parts[j, 0] + self.chosen(j, number) * self.size
-        return first, min(first + self.size, self.parts[j, 1])
+        part = self.parts[np.uintp(j)]
+        first = part[0] + self.chosen(j, number) * self.size
+        return first, min(first + self.size, part[1])
 
-    def rows(self, j: int, number: int) -> int:
+    def rows(self, j: int, number: int, count: int) -> int:
+        """The rows in `count` of worker j's gradients, from this number on."""
         if self.even:
-            return self.size
-        first, last = self.span(j, number)
-        return last - first
+            return count * self.size
+        rows = 0
+        while count:
+            count -= 1
+            first, last = self.span(j, number + count)
+            rows += last - first
+        return rows
 
 
 def row_order(cluster: Cluster, labels: Floats, sizes: Ints, seed: int) -> Ints:
@@ -63,6 +70,23 @@ def _dirichlet(labels: Floats, sizes: Ints, a: float, rng: np.random.Generator) 
     return order[np.lexsort((rng.random(len(order)), owners))]
 
 
+def _shares(logs: Floats) -> Floats:
+    weights: Floats = np.exp(logs - logs.max(axis=1, keepdims=True))
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _balanced(logs: Floats, supply: Floats) -> Floats:
+    """Weigh each class so that the workers' shares of it add up to its share of the rows.
+
+    This is Sinkhorn's scaling. It starts on flattened shares, since it is slow on extreme ones.
+    """
+    for flatten in 2.0 ** np.arange(int(np.log2(np.ptp(logs) + 1)), -1, -1):
+        for _ in range(_SCALINGS):
+            demand = _shares(logs / flatten).mean(axis=0)
+            logs = logs + flatten * np.log(supply / np.maximum(demand, 1e-9))
+    return logs
+
+
 def _drawn_classes(supply: Ints, owners: Ints, a: float, rng: np.random.Generator) -> Ints:
     """Each place draws a class by its owner's shares. If the class runs out, it draws again."""
     if len(supply) > _MOST_CLASSES:
@@ -73,12 +97,11 @@ def _drawn_classes(supply: Ints, owners: Ints, a: float, rng: np.random.Generato
         )
     # The logarithms of Gamma(a) draws, which themselves would underflow for a small a.
     shape = (owners[-1] + 1, len(supply))
-    logs = np.log(rng.gamma(a + 1, size=shape)) - rng.exponential(size=shape) / max(a, 1e-100)
+    logs = np.log(rng.gamma(a + 1, size=shape)) - rng.exponential(size=shape) / max(a, 1e-6)
+    logs = _balanced(logs, supply / supply.sum())
     classes, left = np.full(len(owners), -1), supply.copy()
     while len(places := np.flatnonzero(classes < 0)):
-        possible = np.where(left > 0, logs, -np.inf)
-        shares = np.exp(possible - possible.max(axis=1, keepdims=True))
-        shares /= shares.sum(axis=1, keepdims=True)
+        shares = _shares(np.where(left > 0, logs, -np.inf))
         wanted = rng.multinomial(np.bincount(owners[places], minlength=len(logs)), shares)
         drawn = np.repeat(np.tile(np.arange(len(left)), len(logs)), wanted.ravel())
         for label in np.flatnonzero(left):

@@ -95,9 +95,9 @@ class Plan:
         sizes, key = np.diff(parts)[:, 0], stream_key(self.seed, "blocks")
         return Blocks(parts, -(-sizes // self.block), size, not (sizes % self.block).any(), key)
 
-    def frequencies(self, drawn_rates: Floats | None = None) -> Floats:
+    def frequencies(self) -> Floats:
         """How often each worker sends a gradient."""
-        return frequencies(self.cluster, self.workers, self.d, self.cut().size, drawn_rates)
+        return frequencies(self.cluster, self.workers, self.d, self.cut().size)
 
     def to_json(self) -> str:
         return json.dumps(dataclasses.asdict(self))

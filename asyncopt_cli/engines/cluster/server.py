@@ -10,6 +10,7 @@ from numba import types
 from asyncopt_cli.arrays import Floats, Ints
 from asyncopt_cli.engines.cluster.clocks import Records, new_clocks
 from asyncopt_cli.engines.cluster.extensions import flag, lazy
+from asyncopt_cli.engines.cluster.gradients import NO_PREFETCH
 from asyncopt_cli.engines.cluster.jobs import JOB, NEXT_IN_QUEUE, NONE, START, Jobs, new_jobs, order
 from asyncopt_cli.engines.cluster.linking import Linker, Routine, call, missing, state_at
 from asyncopt_cli.engines.cluster.partition import Blocks
@@ -30,7 +31,7 @@ from asyncopt_cli.lowlevel.jit import compiled, kernel, typed
 from asyncopt_cli.lowlevel.streams import stream_key
 from asyncopt_cli.problem.rows import frozen
 
-_MOST_CUT_OFF = 10_000_000  # jobs in a row
+_MOST_CUT_OFF = 1_000_000  # jobs in a row
 
 
 class Totals(NamedTuple):
@@ -46,6 +47,7 @@ class _Inbox(NamedTuple):
     jobs: Records  # one, or in a synchronous method one for each worker; those with a point count
     points: Floats
     work: Routine
+    prefetch: Routine
     blocks: Blocks
     # (blocks, d) each block's last gradient, where the rule wants changes and the rows are shared.
     # No worker could keep it, since any of them may draw the block next. Otherwise empty.
@@ -57,13 +59,16 @@ class _Inbox(NamedTuple):
 @kernel(exact=True)
 def _evaluate(address: Any) -> None:
     """Compute the jobs, and add them up in the order of their workers."""
-    jobs, points, work, blocks, stored, total, part = state_at(address)
+    jobs, points, work, prefetch, blocks, stored, total, part = state_at(address)
     empty = True
-    for job in jobs:
+    for place in range(len(jobs)):
+        job = jobs[place]
         if job.point == NONE or job.cut_off:
             continue
+        if prefetch.code and place + 1 < len(jobs):
+            call(prefetch, (jobs[place + 1].worker, jobs[place + 1].number))
         out = total if empty else part
-        call(work, (job.worker, job.number, job.step, points[job.point], out))
+        call(work, (job.worker, job.number, job.step, points[np.uintp(job.point)], out))
         if len(stored):
             last = stored[blocks.chosen(job.worker, job.number)]
             for k in range(len(last)):
@@ -75,6 +80,18 @@ def _evaluate(address: Any) -> None:
     if empty:
         for k in range(len(total)):
             total[k] = 0.0
+
+
+@kernel(exact=True)
+def _evaluate_one(address: Any) -> None:
+    """The same, and quicker, for a single job and no stored gradients."""
+    jobs, points, work, _, _, _, total, _ = state_at(address)
+    job = jobs[0]
+    if job.cut_off:
+        for k in range(len(total)):
+            total[k] = 0.0
+    else:
+        call(work, (job.worker, job.number, job.step, points[np.uintp(job.point)], total))
 
 
 def _choose_verdict(returned: Any) -> Callable[[Any], Any]:
@@ -108,7 +125,7 @@ def _update(
     totals = records[0]
     message = Message(
         gradient, j, delay, totals.now, totals.rows / n, totals.step, ratio,
-        points[point][: len(x)], cut_off, random, (evaluate, flag(computed)),
+        points[np.uintp(point)][: len(x)], cut_off, random, (evaluate, flag(computed)),
     )  # fmt: skip
     totals.verdict = _verdict(rule.update(x, lazy(message)))
 
@@ -156,41 +173,44 @@ class Server(NamedTuple):
             call(self.next_jobs, (sender,))
         else:
             for j in range(sender, len(self.inbox) + sender):
-                call(self.order, (START, j, math.inf))
+                self.jobs.carry_out(START, j, math.inf)
 
     def receive(self, j: int, cut_off: bool) -> None:
         """Worker j's job has ended, at `totals.now`."""
-        jobs, place = self.jobs, j if self.synchronous else 0
-        self.inbox[place] = jobs.current[j]
-        job = self.inbox[place]
-        job.cut_off = cut_off
-        jobs.points.users[job.point] += 1
+        jobs, sender = self.jobs, 0 if self.synchronous else j
+        place, own = np.uintp(j - sender), np.uintp(j)
+        job = jobs.current[own]
+        self.inbox[place] = job
+        self.inbox[place].cut_off = cut_off
+        jobs.points.users[np.uintp(job.point)] += 1
         jobs.mark_idle(j)
         if job.behind != NONE:
             call(self.order, (NEXT_IN_QUEUE, j, math.inf))
         if not (self.synchronous and jobs.totals[0].busy):
-            sender = 0 if self.synchronous else j
-            if self.replies_first:
-                self.reply(sender)  # C.2
-            self.apply(sender)
             if not self.replies_first:
-                self.reply(sender)
-        if not jobs.workers[j].busy:
+                self.apply(sender)
+            self.reply(sender)  # C.2
+            if self.replies_first:
+                self.apply(sender)
+        if not jobs.workers[own].busy:
             jobs.clocks.due.enter(j, math.inf)
 
     def apply(self, sender: int) -> None:
-        jobs, totals = self.jobs, self.jobs.totals[0]
-        delay, point, cut_off = -1, 0, 0
-        for job in self.inbox:
-            if job.point != NONE:
-                cut_off += job.cut_off
-                if totals.steps - job.steps > delay:
+        jobs, totals, first = self.jobs, self.jobs.totals[0], self.inbox[0]
+        delay, point, cut_off = totals.steps - first.steps, first.point, int(first.cut_off)
+        if self.synchronous:  # the message is as stale as its stalest job
+            delay, cut_off = -1, 0
+            for place in range(len(self.inbox)):
+                job = self.inbox[place]
+                cut_off += job.point != NONE and job.cut_off
+                if job.point != NONE and totals.steps - job.steps > delay:
                     delay, point = totals.steps - job.steps, job.point
         if self.keeps_state:
             call(self.evaluate, ())
-        ratio = jobs.workers[sender].rate_ratio
+        ratio = jobs.workers[np.uintp(sender)].rate_ratio
         call(self.update, (sender, delay, ratio, point, cut_off, self.keeps_state))
-        for job in self.inbox:
+        for place in range(len(self.inbox)):
+            job = self.inbox[place]
             if job.point != NONE:
                 self.record(job)
                 jobs.points.release(job.point)
@@ -203,19 +223,18 @@ class Server(NamedTuple):
             totals.step = self.step / (1 + totals.rows / self.n) ** self.decay
 
     def record(self, job: Any) -> None:
-        totals, worker = self.jobs.totals[0], self.jobs.workers[job.worker]
+        totals, worker = self.jobs.totals[0], self.jobs.workers[np.uintp(job.worker)]
         if job.cut_off:
             totals.cut_off += 1
             if totals.cut_off > _MOST_CUT_OFF:
-                raise RunError("ten million jobs in a row met their time limit; raise it")
+                raise RunError("a million jobs in a row met their time limit; raise it")
             return
         if totals.verdict != DISCARDED:
             self.tally.record(float(totals.steps - job.steps))
         totals.cut_off = 0
         totals.iteration += 1
         worker.messages += 1
-        for number in range(job.number, job.number + worker.gradients):
-            totals.rows += self.jobs.clocks.blocks.rows(job.worker, number)
+        totals.rows += self.jobs.clocks.blocks.rows(job.worker, job.number, worker.gradients)
 
 
 def progress(server: Server, load: Workload) -> Totals:
@@ -256,6 +275,7 @@ def new_server(
     work: Routine,
     load: Workload,
     tally: Histogram,
+    prefetch: Routine = NO_PREFETCH,
 ) -> Server:
     """`work` is the routine that does a job, or fetches its result. The workers are still idle."""
     m, extra, most_queued = plan.workers, sent_with_x(rule), int(getattr(rule, "most_queued", 0))
@@ -271,8 +291,10 @@ def new_server(
     inbox["point"] = NONE
     stored = np.zeros((plan.blocks if plan.sends_change and plan.shared else 0, plan.d))
     points, gradient = frozen(jobs.points.rows), np.zeros(plan.d)
-    in_hand = _Inbox(inbox, points, work, clocks.blocks, stored, gradient, np.empty(plan.d))
-    evaluate = linker.link(_evaluate, in_hand)
+    part = np.empty(plan.d)
+    in_hand = _Inbox(inbox, points, work, prefetch, clocks.blocks, stored, gradient, part)
+    plain = not (plan.synchronous or len(stored))
+    evaluate = linker.link(_evaluate_one if plain else _evaluate, in_hand)
 
     random = Random(stream_key(plan.seed, "server's rule"), np.zeros(1, np.int64))
     updating = _Update(rule, x, gradient, points, jobs.totals, plan.n, random, evaluate)

@@ -66,12 +66,12 @@ def mean_draws(cluster: Cluster, m: int) -> Floats:
     return np.full(m, math.sqrt(2 / math.pi) if cluster.work == "half-normal" else 1.0)
 
 
-def frequencies(cluster: Cluster, m: int, d: int, rows: int, drawn: Floats | None = None) -> Floats:
+def frequencies(cluster: Cluster, m: int, d: int, rows: int) -> Floats:
     """How many gradients each worker sends in a unit of time: the paper's p_j, up to a factor.
 
-    A gradient has d coordinates and this many rows. `drawn` are the rates, if they were drawn.
+    A gradient has d coordinates and this many rows.
     """
-    waits = mean_draws(cluster, m) / (rates(cluster, m) if drawn is None else drawn)
+    waits = mean_draws(cluster, m) / rates(cluster, m)
     work = slowdowns(cluster, m) * (shifts(cluster, m) + waits)
     links = link_times(cluster, m, d) + link_times(cluster, m, cluster.numbers_sent(d))
     per_unit: Floats = 1 / (work * (rows if cluster.per == "row" else 1) + links)

@@ -21,7 +21,6 @@ from asyncopt_cli.problem.problem import Problem
 class Gate(NamedTuple):
     l2: float
     threshold: int
-    cancel: bool
 
     def update(self, x: Floats, message: Message) -> int | None:
         if message.delay >= self.threshold:
@@ -29,9 +28,18 @@ class Gate(NamedTuple):
         descend(x, message.step, message.gradient, self.l2)
         return None
 
+
+@compiled
+class Cancelling(NamedTuple):
+    l2: float
+    threshold: int
+
+    def update(self, x: Floats, message: Message) -> None:
+        descend(x, message.step, message.gradient, self.l2)
+
     def next_jobs(self, workers: Workers, sender: int) -> None:
         workers.start(sender)
-        while self.cancel and workers.delay(workers.oldest()) >= self.threshold:
+        while workers.delay(workers.oldest()) >= self.threshold:
             workers.start(workers.oldest())
 
 
@@ -49,9 +57,9 @@ class Ringmaster(ServerSgd):
     }
 
     @classmethod
-    def rule(cls, plan: Plan) -> Gate:
+    def rule(cls, plan: Plan) -> Gate | Cancelling:
         threshold = plan.options["threshold"] or plan.workers
-        return Gate(plan.l2, min(threshold, 2**62), plan.options["cancel"])
+        return (Cancelling if plan.options["cancel"] else Gate)(plan.l2, min(threshold, 2**62))
 
     @classmethod
     def auto_step(cls, problem: Problem, settings: Settings) -> float:

@@ -5,12 +5,13 @@ import functools
 import resource
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
 
-from asyncopt_cli.engines.cluster.linking import Routine, bound
+from asyncopt_cli.engines.cluster.linking import bound
 from asyncopt_cli.engines.cluster.mpi import packets
 from asyncopt_cli.engines.cluster.mpi.orders import Assignment, do_job, in_words
 from asyncopt_cli.engines.cluster.mpi.packets import FAILED, HEADER
@@ -58,15 +59,24 @@ def _take_part(world: MPI.Intracomm, assignment: Assignment) -> None:
     seed_thread(plan.seed, f"worker {j}")
     with (
         seeded(plan.seed, f"worker {j}"),
-        assignment.worker(j, data) as work,
         np.errstate(all="ignore"),
+        contextlib.ExitStack() as stack,
     ):
-        _work(world, plan, work)
+        try:
+            work, vector = stack.enter_context(assignment.worker(j, data)), np.empty(0)
+            compute = functools.partial(bound(do_job, work, j, 0, 0.0, vector, vector), work)
+        except Exception as error:  # as when a user's objective needs what this machine lacks
+            compute = functools.partial(_fail, error)
+        _work(world, plan, compute)
 
 
-def _work(world: MPI.Intracomm, plan: Plan, work: Routine) -> None:
+def _fail(error: Exception, *job: object) -> None:
+    raise error
+
+
+def _work(world: MPI.Intracomm, plan: Plan, compute: Callable[..., None]) -> None:
     j, job, packet = world.rank - 1, np.ones(HEADER + plan.d), np.ones(HEADER + plan.d)
-    compute, pairs = bound(do_job, work, j, 0, 0.0, job, packet), packets.pairs_sent(plan)
+    pairs = packets.pairs_sent(plan)
     wait_until(world.Isend(np.array([_peak_bytes()]), SERVER).Test)
 
     extra = float(slowdowns(plan.cluster, plan.workers)[j]) - 1
@@ -80,7 +90,7 @@ def _work(world: MPI.Intracomm, plan: Plan, work: Routine) -> None:
             return
         cpu, began = time.thread_time(), time.perf_counter()
         try:
-            compute(work, j, int(job[0]), job[1], job[HEADER:], packet[HEADER:])
+            compute(j, int(job[0]), job[1], job[HEADER:], packet[HEADER:])
         except Exception as error:
             for part in (np.array([FAILED]), in_words(error)):
                 wait_until(world.Isend(part, SERVER).Test)
