@@ -10,6 +10,7 @@ Usage: python benchmarks/handoff.py [--real DIR] [--fit] [--keep FILE] [DATASET 
 import argparse
 import contextlib
 import csv
+import dataclasses
 import functools
 import itertools
 import math
@@ -18,7 +19,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from cases import COVTYPE, NEWS20, RCV1
@@ -36,26 +37,36 @@ from asyncopt_cli.methods.registry import lookup
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.system.machine import usable_cores
 
-REAL = {  # each file, and the rows taken from it
-    "covtype-standardised": (COVTYPE, 30_000),
-    "covtype-scaled": ("covtype.libsvm.binary.scale.bz2", 60_000),
-    "a9a": ("a9a", None),
-    "w8a": ("w8a", None),
-    "criteo-rows": ("criteo_tiny_hashed.svm", None),
-    "url-rows": ("url_sample.svm.xz", None),
-    "rcv1-rows": (RCV1, None),
-    "news20": (NEWS20, 5_000),
+
+def _real(file: str, **keys: Any) -> Source:
+    return Source(path=(Path(file),), **keys)
+
+
+FITTED = {
+    "covtype-standardised": _real(COVTYPE, rows=30_000, standardize=True),
+    "covtype-scaled": _real("covtype.libsvm.binary.scale.bz2", rows=60_000),
+    "a9a": _real("a9a"),
+    "w8a": _real("w8a"),
+    "criteo-rows": _real("criteo_tiny_hashed.svm"),
+    "url-rows": _real("url_sample.svm.xz"),
+    "rcv1-rows": _real(RCV1),
+    "news20": _real(NEWS20, rows=5_000),
+    "rcv1-like": Source("rcv1-like", rows=20_000),
+    "real-sim-like": Source("real-sim-like", rows=30_000),
+    "url-like": Source("url-like", rows=15_000),
+    "kdd2010-like": Source("kdd2010-like", rows=50_000),
+    "kdd2010-raw-like": Source("kdd2010-raw-like", rows=100_000),
+    "kdd2012-like": Source("kdd2012-like", rows=100_000),
+    "criteo-like": Source("criteo-like", rows=40_000),
+    "avazu-site-like": Source("avazu-site-like", rows=80_000),
 }
-GENERATED = {
-    "rcv1-like": 20_000,
-    "real-sim-like": 30_000,
-    "url-like": 15_000,
-    "kdd2010-like": 50_000,
-    "kdd2010-raw-like": 100_000,
-    "kdd2012-like": 100_000,
-    "criteo-like": 40_000,
-    "avazu-site-like": 80_000,
+FURTHER = {  # other shapes, which had no part in choosing the model's form or its costs
+    "mnist": _real("mnist_test.npz", positive=(0, 1, 2, 3, 4), normalize=True),
+    "identity": Source("identity", rows=100_000),
+    "gaussian-10": Source("gaussian", rows=50_000, features=10),
+    "gaussian-300": Source("gaussian", rows=5_000, features=300),
 }
+SETS = FITTED | FURTHER
 METHODS = ("asaga", "hogwild", "kromagnon")
 WRITES: tuple[Writes, ...] = ("atomic", "buffered")
 ROUND = 3  # epochs in a round of KroMagnon, of which every stretch is a whole number
@@ -88,13 +99,9 @@ class Point(NamedTuple):
 
 @functools.cache
 def posed(name: str, folder: Path) -> Problem:
-    if name in REAL:
-        file, rows = REAL[name]
-        source = Source(path=(folder / file,), rows=rows, standardize=file == COVTYPE)
-    else:
-        source = Source(name, rows=GENERATED[name])
-    data = load(source)
-    return Problem(data, l2=1 / data.n)
+    source = SETS[name]
+    data = load(dataclasses.replace(source, path=tuple(folder / file for file in source.path)))
+    return Problem(data, "squared" if source.name == "gaussian" else "logistic", 1 / data.n)
 
 
 @contextlib.contextmanager
@@ -189,7 +196,7 @@ def report(points: list[Point], folder: Path, fit: bool) -> None:
     models = {"no model": [modelled(point, folder, None).speedup for point in points]}
     models["model"] = [modelled(point, folder, SHIPPED).speedup for point in points]
     if fit:
-        basis = [point for point in points if point.case[2:] == ("atomic", 2)]
+        basis = [p for p in points if p.case.dataset in FITTED and p.case[2:] == ("atomic", 2)]
         print(f"\nFitted on two cores with atomic writes: {fitted(basis, folder)}")
         for method in METHODS:
             alone = statistics.median(p.real.entry_ns for p in basis if p.case.method == method)
@@ -206,8 +213,10 @@ def report(points: list[Point], folder: Path, fit: bool) -> None:
 
     groups = defaultdict(list)
     for at, point in enumerate(points):
-        groups[point.case.writes, point.case.cores, point.state].append(at)
-    table(["writes", "cores", "state", "sets", "cases", *(f"{m}: median, worst" for m in models)])
+        kind = "fitted" if point.case.dataset in FITTED else "further"
+        groups[point.case.writes, kind, point.case.cores, point.state].append(at)
+    header = ["writes", "shapes", "cores", "state", "sets", "cases"]
+    table([*header, *(f"{name}: median, worst" for name in models)])
     for group, members in sorted(groups.items()):
         sets = len({points[at].case.dataset for at in members})
         missed = (errors([(points[at], model[at]) for at in members]) for model in models.values())
@@ -241,7 +250,7 @@ def medians(rows: list[list[str]], names: list[str]) -> list[Point]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("datasets", nargs="*", help=f"of {', '.join([*REAL, *GENERATED])}")
+    parser.add_argument("datasets", nargs="*", help=f"of {', '.join(SETS)}")
     parser.add_argument("--real", type=Path, default=Path(), help="the folder of the real files")
     parser.add_argument("--cores", type=int, nargs="+", help="default: from 2 to all")
     parser.add_argument("--writes", nargs="+", choices=WRITES, default=WRITES)
@@ -251,9 +260,9 @@ def main() -> None:
     parser.add_argument("--fit", action="store_true", help="refit the costs without each set")
     parser.add_argument("--cost", action="store_true", help="time the model itself instead")
     given = parser.parse_args()
-    at_hand = [name for name, (file, _) in REAL.items() if (given.real / file).is_file()]
-    names = given.datasets or [*at_hand, *GENERATED]
-    if unknown := set(names) - {*at_hand, *GENERATED}:
+    at_hand = [name for name in SETS if all((given.real / f).is_file() for f in SETS[name].path)]
+    names = given.datasets or at_hand
+    if unknown := set(names) - set(at_hand):
         parser.error(f"neither generated nor in the folder of --real: {', '.join(unknown)}")
     if given.cost:
         own_cost(names, given.real)
@@ -271,6 +280,11 @@ def main() -> None:
             rows = list(csv.reader(file))
     if not (points := medians(rows, names)):
         parser.error("nothing was timed: that takes two idle cores")
+    if (
+        given.fit
+        and len({p.case.dataset for p in points if p.case[2:] == ("atomic", 2)} & {*FITTED}) < 3
+    ):
+        parser.error("--fit needs three sets or more, on two cores with atomic writes")
     if not given.time_only:
         report(points, given.real, given.fit)
 

@@ -123,7 +123,8 @@ def test_buffered_writes_take_lines_only_when_they_fold(monkeypatch):
     monkeypatch.setattr(buffering, "plan", lambda *_: plan)
     solver = asaga(40, cores=4, writes="buffered")
     assert solver.details()["stalls"] < 0.01
-    assert solver.engine_counts()["transfers"] == pytest.approx(19 / 16, rel=0.05)
+    unbuffered = 3 / 4 / solver.problem.D[38]  # its line is with another core three times in four
+    assert solver.engine_counts()["transfers"] == pytest.approx(19 / 16 + unbuffered, rel=0.04)
 
 
 @pytest.mark.parametrize("writes", ["atomic", "buffered"])
