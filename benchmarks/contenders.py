@@ -17,6 +17,7 @@ import asyncopt_cli
 CORES = 2
 MANY = 100_000  # iterations: the tolerance alone stops every peer
 HUGE = 50_000_000  # nonzeros; searching every peer would take hours, and dual solvers lead there
+TINY = 10_000  # entries; the fixed cost is then all, and only scikit-learn pays it on the clock
 NARROW = 1000  # columns, up to which a peer may factor the Hessian
 Fit: TypeAlias = Callable[[float], Any]
 Contender: TypeAlias = Callable[[Task], Fit]
@@ -148,6 +149,8 @@ def peers(task: Task) -> dict[str, Contender]:
         found[f"scikit-learn: {direct}, dense"] = with_(scikit_learn, solver=direct, dense=True)
         if sparse.issparse(task.X):
             found[f"scikit-learn: {direct}"] = with_(scikit_learn, solver=direct)
+    if task.X.shape[0] * task.X.shape[1] < TINY:
+        return found
     primal, dual = ("-s 0", "-s 7") if logistic else ("-s 11", "-s 12")
     duals = {
         "LIBLINEAR: dual": with_(liblinear, flags=dual),

@@ -23,6 +23,7 @@ from asyncopt_cli.lowlevel.handoff import handoff_ns
 
 OURS, ONE_CORE = "solve", "solve on one core"
 _BRIEF = 0.5  # seconds; a shorter fit is run again, once its new process has warmed up
+_INSTANT = 0.05  # seconds; and again and again, until it has taken this long in all
 _CLOSE = 2.0  # a peer is timed if, thread for thread, it cost under this many times the cheapest
 _BEATEN = 1.5  # a peer this many times slower than another, and slow, is timed only once
 _SLOW = 2.0  # seconds
@@ -32,11 +33,12 @@ def _seconds(task: Task, fit: contenders.Fit, tol: float, checked: bool) -> floa
     """One timing, in a process of its own, so that no contender's threads outlive its turn."""
 
     def measure() -> float:
-        for _ in range(2):
+        times: list[float] = []
+        while sum(times) < (_BRIEF if len(times) < 2 else _INSTANT):
             began = time.perf_counter()
             x = fit(tol)
-            if (seconds := time.perf_counter() - began) > _BRIEF:
-                break
+            times.append(time.perf_counter() - began)
+        seconds = statistics.median(times[1:] or times)
         # A randomised peer may land just short on a rerun, and gets the benefit of the doubt.
         return seconds if not checked or task.suboptimality(x) <= TARGET else math.inf
 

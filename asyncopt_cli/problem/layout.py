@@ -15,7 +15,7 @@ from asyncopt_cli.data.dataset import Dataset
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.lowlevel import atomics
 from asyncopt_cli.lowlevel.jit import kernel
-from asyncopt_cli.lowlevel.team import Team
+from asyncopt_cli.lowlevel.team import Caller, Team
 from asyncopt_cli.problem.rows import RowValues, frozen
 
 # Narrow indices and per-row values need kernels of their own, which only a large matrix repays.
@@ -23,6 +23,7 @@ NARROW_FROM = 4_000_000
 DENSE_FROM = 100_000  # entries; the dense layout too has kernels of its own
 _SHARE = 2**20  # columns that are worth a thread of their own
 _MOSTLY_UNUSED = 8  # with this many columns for each entry, only those in use get a counter
+_CACHED = 2**17  # columns whose counters stay in a core's own cache
 _AHEAD = 64  # entries between a prefetch and its use
 
 
@@ -47,6 +48,13 @@ class Layout:
 def _count(indices: Indices, counts: Indices, met: Indices) -> int:
     """Count each column's entries, and list the columns in `met` as they first appear."""
     found = 0
+    if len(counts) <= _CACHED:  # new columns are then rare, so a branch is well predicted
+        for j in indices:
+            if not counts[j]:
+                met[np.uintp(found)] = j
+                found += 1
+            counts[j] += 1
+        return found
     for k in range(len(indices)):
         atomics.prefetch_to_l2(counts, indices[min(k + _AHEAD, len(indices) - 1)])
         j = indices[k]
@@ -97,7 +105,8 @@ def _invert(columns: Indices, first: int, last: int, number: Indices) -> None:
 @kernel
 def _renumber(indices: Indices, number: Indices, out: NDArray[Any]) -> None:
     for k in range(len(indices)):
-        atomics.prefetch_to_l2(number, indices[min(k + _AHEAD, len(indices) - 1)])
+        if len(number) > _CACHED:
+            atomics.prefetch_to_l2(number, indices[min(k + _AHEAD, len(indices) - 1)])
         out[k] = number[indices[k]]
 
 
@@ -129,6 +138,11 @@ def _group_of(columns: NDArray[Any], groups: int | tuple[int, ...], width: int) 
     return np.cumsum(np.diff(group, prepend=group[0]) > 0)
 
 
+def _for_columns(count: int, team: Team) -> Team:
+    """A loop over few columns is over before a thread has woken."""
+    return team if count > _CACHED else Caller()
+
+
 def _tally(indices: Indices, width: int, team: Team) -> tuple[Indices, Indices]:
     """Each column's count, and the used columns in order of first appearance, with repeats."""
 
@@ -143,7 +157,7 @@ def _tally(indices: Indices, width: int, team: Team) -> tuple[Indices, Indices]:
         for part, _ in parts[1:]:
             counts[first:last] += part[first:last]
 
-    team.split(add, width, most=width // _SHARE + 1)
+    _for_columns(width, team).split(add, width, most=width // _SHARE + 1)
     return counts, np.concatenate([met for _, met in parts])
 
 
@@ -154,7 +168,8 @@ def _columns_by_count(counts: Indices, team: Team) -> Ints:
         _histogram(counts[first:last], histogram := np.zeros(size, np.int64))
         return histogram
 
-    first, *others = team.split(part, len(counts), most=len(counts) // max(_SHARE, size) + 1)
+    most = len(counts) // max(_SHARE, size) + 1
+    first, *others = _for_columns(len(counts), team).split(part, len(counts), most)
     return sum(others, first)
 
 
@@ -204,7 +219,7 @@ def lay_out(dataset: Dataset, groups: int | tuple[int, ...] | None, team: Team) 
     columns, ranked = np.empty(d, np.uint32), np.empty(d, np.uint32)
     _rank(counts, met, histogram, columns, ranked)
     number = counts  # spent, and as long as the table of new numbers needs to be
-    team.split(lambda _, a, b: _invert(columns, a, b, number), d)
+    _for_columns(d, team).split(lambda _, a, b: _invert(columns, a, b, number), d)
     narrow = dataset.nnz >= NARROW_FROM
     renumbered = np.empty(dataset.nnz, np.uint16 if narrow and d <= 2**16 else np.uint32)
     team.split(lambda _, a, b: _renumber(indices[a:b], number, renumbered[a:b]), dataset.nnz)

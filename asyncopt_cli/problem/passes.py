@@ -122,7 +122,7 @@ def scatter(rows: Rows, d: int, team: Team, job: Callable[[int, int, Floats], No
                 total += other[first:last]
             total /= len(rows.labels)
 
-    (team if d >= NEAR else Caller()).split(average, d, most=d // NEAR + 1)
+    (team if d > NEAR else Caller()).split(average, d, most=d // NEAR + 1)
     return sums[0]
 
 

@@ -14,7 +14,7 @@ from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.rows import Row, Rows
 
 _WIDEST = 2000  # features
-_BLAS_GAIN = 16  # BLAS makes this many multiplications in the time of one scattered one
+BLAS_GAIN = 16  # BLAS makes this many multiplications in the time of one scattered one
 _BLOCK_WORDS, _TALLEST = 2**15, 1536  # a dense block has these words at least, or these rows
 
 
@@ -124,7 +124,7 @@ def _multiplications(problem: Problem, features: Ints | None) -> tuple[float, fl
     size = problem.d if features is None else len(features)
     share = 1 if features is None else problem.layout.counts[features].sum() / problem.nnz
     pairs = math.inf if problem.layout.width else share**2 * problem.layout.pairs
-    return pairs, problem.n * size * (1 + size / 2 / _BLAS_GAIN)
+    return pairs, problem.n * size * (1 + size / 2 / BLAS_GAIN)
 
 
 def pass_cost(problem: Problem) -> float:
@@ -134,7 +134,7 @@ def pass_cost(problem: Problem) -> float:
 
 def factor_cost(problem: Problem, size: int) -> float:
     """The price of factoring a matrix of this size, in passes."""
-    return size**3 / 6 / _BLAS_GAIN / pass_cost(problem) if size <= _WIDEST else math.inf
+    return size**3 / 6 / BLAS_GAIN / pass_cost(problem) if size <= _WIDEST else math.inf
 
 
 def forming_cost(problem: Problem, features: Ints | None = None, single: bool = False) -> float:

@@ -1,4 +1,4 @@
-"""Newton's linear systems: by a Cholesky factor where narrow, or else by conjugate gradients."""
+"""Newton's linear systems: by a factor if features or rows are few, or by conjugate gradients."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -11,6 +11,7 @@ from asyncopt_cli.lowlevel.jit import kernel
 from asyncopt_cli.problem import passes
 from asyncopt_cli.problem.lookahead import look_ahead
 from asyncopt_cli.problem.rows import Rows
+from asyncopt_cli.solver import woodbury
 from asyncopt_cli.solver.envelope import PenaltyHessian, group_sums
 from asyncopt_cli.solver.gram import gram, gram_cost
 from asyncopt_cli.solver.progress import Progress
@@ -18,6 +19,7 @@ from asyncopt_cli.solver.progress import Progress
 _MOST_PRODUCTS = 1000  # in one solve
 _USUAL_PRODUCTS = 50  # in a solve without a factor
 _FEW_PRODUCTS = 8  # a whole matrix that costs no more than this is formed for every step
+_DEAR_FACTOR = 300  # passes; up to here, a matrix of rows by rows is factored for every solve
 _SOUND_PIVOT = 1e-8  # of its diagonal entry; with a smaller one, a factor only preconditions
 
 
@@ -46,6 +48,7 @@ class Hessian:
         self.weights = np.full(self.problem.n, self.problem.curvature)  # their bound, at first
         self._gram: Floats | None = None
         self._gram_is_current, self._gram_cost = False, gram_cost(self.problem)
+        self.by_rows = woodbury.woodbury_cost(self.problem) < min(self._gram_cost, _DEAR_FACTOR)
         self._products = _USUAL_PRODUCTS  # since the whole matrix was last formed
 
     def reweigh(self, weights: Floats) -> None:
@@ -79,7 +82,8 @@ class Hessian:
 
         It is formed again once the products since the last time have cost as much.
         """
-        if not self._gram_is_current and self._gram_cost <= max(self._products, _FEW_PRODUCTS):
+        due = not self.by_rows and self._gram_cost <= max(self._products, _FEW_PRODUCTS)
+        if due and not self._gram_is_current:
             self._gram = gram(self.problem, self.weights, self._progress.team)
             self._products, self._gram_is_current = 0, True
             self._progress.epoch += 1
@@ -113,7 +117,10 @@ class Hessian:
         self, added: PenaltyHessian, target: Floats, accuracy: float, guess: Floats | None = None
     ) -> Floats:
         """The p with `(self + added) p = target`, to `accuracy` times the first residual."""
-        if (whole := self.gram()) is None:
+        if self.by_rows:
+            precondition = woodbury.inverse(self.problem, self.weights, self.diagonal, added)
+            self._progress.epoch += 1
+        elif (whole := self.gram()) is None:
             precondition = self._scaled(added)
         else:
             precondition, sound = self._factored(whole, added)

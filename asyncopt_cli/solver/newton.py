@@ -4,6 +4,7 @@ No scaling of the columns slows it on a narrow problem, and it is the last resor
 """
 
 from collections.abc import Generator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from asyncopt_cli.problem.certificate import mean_slack
 from asyncopt_cli.solver.envelope import Envelope, Flags, PenaltyHessian, nearest_subgradient
 from asyncopt_cli.solver.hessian import Hessian
 from asyncopt_cli.solver.line_search import step_length
-from asyncopt_cli.solver.progress import Evaluation, Point, Progress, Steps
+from asyncopt_cli.solver.progress import Evaluation, Goal, Point, Progress, Steps
 
 _MOST_STEPS = 400
 _ROUNDING = 8 * float(np.finfo(float).eps)
@@ -28,6 +29,11 @@ _IMPROVED = 0.7  # of the least error so far
 _MOST_MU, _MU_FACTOR = 0.1, 3.0
 _FULL_STEP, _SHORT_STEP, _BLOCKED_STEP = 0.9, 0.3, 0.1  # lengths, where Newton's own is 1
 _LEAST_DAMPING, _LEAST_CURVATURE = 1e-13, 1e-12  # of the diagonal, and of its bound
+
+# Continuation takes over after this many steps, if the loss is below this share of its first value.
+_TRIAL, _CLOSE_FIT = 25, 0.01
+_FIRST_STAGE = 0.1  # its first regulariser is about this share of the first objective
+_STAGE_FACTOR, _MOST_STAGES, _STAGE_GAP = 10.0, 16, 0.01  # the gap is a share of the objective
 
 _LOOSEST_SOLVE, _TIGHTEST_SOLVE = 0.1, 0.01  # the residual that a linear solve may leave
 _MOST_RETRIES = 4  # of a direction that crosses kinks
@@ -68,7 +74,9 @@ class Newton:
         self.scale = np.sqrt(self.bound * 2 * problem.first_objective())
         self.scale = np.maximum(self.scale, 1e-200)
         # A factor solves a strongly convex problem's systems exactly, however they are scaled.
-        exact = self.smooth and problem.l2 > 0 and self.hessian.gram() is not None
+        self.crawling = False
+        self.factored = self.hessian.by_rows or self.hessian.gram() is not None
+        exact = self.smooth and problem.l2 > 0 and self.factored
         self.mu = 0.0 if exact else _MOST_MU
 
     def _size(self, gradient: Floats) -> float:
@@ -83,19 +91,22 @@ class Newton:
         residual = self._residual(x, at.data_term.gradient)
         return _Iterate(at, residual, self._size(residual))
 
-    def minimise(self) -> Generator[None, None, _Iterate]:
+    def minimise(self, start: Floats, trial: bool = False) -> Generator[None, None, _Iterate]:
         """Take damped Newton steps, until the goal is met or the gradient is lost in rounding.
 
         Under a penalty the steps minimise the augmented Lagrangian, and its multiplier is updated
-        between them. Returns the best iterate.
+        between them. A `trial` also ends once it is `crawling`. Returns the best iterate.
         """
         problem, progress = self.problem, self.progress
-        record = _Record(self._evaluate(progress.start))
+        record = _Record(self._evaluate(start))
         at = record.best.at
         multiplier = record.best.residual - self._smooth_gradient(at)
         envelope = Envelope.first(problem, multiplier, self.bound + problem.l2)
-        for _ in range(_MOST_STEPS):
+        for step in range(_MOST_STEPS):
             if progress.done or record.stalled:
+                break
+            if trial and step >= _TRIAL and self._far_from_a_close_fit(record.best.at):
+                self.crawling = True
                 break
             if self.smooth:
                 x, length = self._step(at, envelope, retries=0)
@@ -110,6 +121,13 @@ class Newton:
             progress.iteration += 1
             yield
         return record.best
+
+    def _far_from_a_close_fit(self, at: Evaluation) -> bool:
+        """Whether the loss is all but gone, and yet the gap says nothing about the regulariser."""
+        point, problem = at.point, self.problem
+        close = at.data_term.loss < _CLOSE_FIT * problem.first_objective()
+        regularised = problem.regulariser(point.x) > 0
+        return self.factored and close and regularised and point.gap > _STAGE_GAP * point.objective
 
     def _lagrangian_step(
         self, at: Evaluation, envelope: Envelope
@@ -243,8 +261,36 @@ class Newton:
         return bool(least > _LEAST_CURVATURE)
 
 
+def _path(progress: Progress) -> Generator[None, None, Floats]:
+    """Continuation: solve under a far larger regulariser, and then under ever smaller ones.
+
+    Near a perfect fit, a step gets past only a few of the kinks of the loss or the penalty. From
+    one stage's minimiser to the next there are few. Returns the last stage's.
+    """
+    problem, x = progress.problem, progress.problem.start()
+    penalty, regulariser = problem.penalty, problem.regulariser(progress.answer.x)
+    scale = _FIRST_STAGE * problem.first_objective() / regulariser if regulariser else 0.0
+    scale = min(scale, _STAGE_FACTOR**_MOST_STAGES)
+    while scale > _STAGE_FACTOR**0.5 and not progress.spent:
+        heavier = replace(penalty, l1=scale * penalty.l1, group_lasso=scale * penalty.group_lasso)
+        goal = Goal(
+            lambda point: _STAGE_GAP * point.objective if point else 0.0, progress.goal.max_epochs
+        )
+        stage = Progress(problem.regularised(scale * problem.l2, heavier), progress.team, goal)
+        stage.epoch = progress.epoch
+        for _ in Newton(stage).minimise(x):
+            progress.epoch, progress.current = stage.epoch, stage.current
+            progress.iteration += 1
+            yield
+        x, scale, progress.epoch = stage.answer.x, scale / _STAGE_FACTOR, stage.epoch
+    return x
+
+
 def newton(progress: Progress, patient: bool = True) -> Steps:
     solver = Newton(progress)
-    best = yield from solver.minimise()
+    best = yield from solver.minimise(progress.start, trial=True)
+    if solver.crawling:
+        start, solver = (yield from _path(progress)), Newton(progress)
+        best = yield from solver.minimise(start)
     if not (progress.done or progress.at_floor):
         progress.isolated = solver.correct(best)

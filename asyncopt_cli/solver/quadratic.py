@@ -7,14 +7,15 @@ from numpy.typing import NDArray
 
 from asyncopt_cli.arrays import Floats, Indices, Ints
 from asyncopt_cli.lowlevel.jit import compiled, kernel
+from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.rows import Rows
+from asyncopt_cli.solver import active_set
 from asyncopt_cli.solver.gram import gram
 from asyncopt_cli.solver.progress import Progress
 
-_FLATTEST = 1e-6  # of the loss's curvature: the least that a row is given, so no column is flat
+_FLATTEST = 1e-6  # of the largest curvature: the least that a row is given, so no column is flat
 _ROUNDING = 4 * float(np.finfo(float).eps)
-_MOST_GRAM_SWEEPS, _SWEEPS_PER_SOLVE = 400, 40
-_RIDGE = 1e-9  # of the diagonal, so that equal columns leave the matrix invertible
+_GRAM_SWEEPS = 40  # before an active-set method takes over
 _WHOLE_EVERY = 5  # sweeps; the others leave out the weights that are zero
 
 
@@ -25,6 +26,12 @@ class Model(NamedTuple):
     start: Floats  # their weights at that point
     gradient: Floats  # by those weights
     curvatures: Floats  # (n,) each row's second derivative
+    l1: float
+
+
+def _floored(curvatures: Floats, problem: Problem) -> Floats:
+    """Near a perfect fit all the logistic curvatures are tiny, and the floor falls with them."""
+    return np.maximum(curvatures, _FLATTEST * (curvatures.max() or problem.curvature))
 
 
 @compiled
@@ -60,34 +67,6 @@ def _sweep_gram(whole: Floats, order: Ints, at: _Coordinates, slopes: Floats) ->
     return violation
 
 
-def _solve_on_support(whole: Floats, at: _Coordinates, slopes: Floats) -> None:
-    """Minimise over the nonzero weights, holding at zero each one that gets there on the way.
-
-    Between nearly equal columns, sweeps would take for ever to shift the weight to the better one.
-    """
-    support = np.flatnonzero(at.x)
-    x, matrix = at.x[support], whole[np.ix_(support, support)]
-    np.fill_diagonal(matrix, matrix.diagonal() * (1 + _RIDGE) + at.l2)
-    inverse = np.linalg.inv(matrix)
-    step = -inverse @ ((at.gradient + slopes)[support] + at.l2 * x + at.l1 * np.sign(x))
-    held = np.empty((len(x), len(x)))  # with k weights held, the inverse is less these k squares
-    for k in range(len(x)):
-        lengths = np.where(x * step < 0, -x / step, np.inf)
-        j = lengths.argmin()
-        length = min(lengths[j], 1.0)
-        x += length * step
-        if length == 1:
-            break
-        x[j], column = 0.0, inverse[j] - held[:k, j] @ held[:k]
-        if not column[j] > 0:  # lost in rounding
-            break
-        held[k] = column / np.sqrt(column[j])
-        step = (1 - length) * (step - column * (step[j] / column[j])) * (x != 0)
-    change = x - at.x[support]
-    slopes += change @ whole[support]
-    at.x[support] = x
-
-
 class ByGram:
     """For few features. A sweep costs next to nothing, so models are solved further than asked."""
 
@@ -100,27 +79,26 @@ class ByGram:
         quadratic = self._progress.problem.row_loss.quadratic
         return quadratic and bool(np.isin(features, self._features).all())
 
-    def minimise(self, model: Model, accuracy: float) -> tuple[Floats, bool]:
-        """The features' new weights, and whether they reached the accuracy."""
+    def minimise(self, model: Model, accuracy: float) -> Floats:
+        """The features' new weights."""
         progress, problem = self._progress, self._progress.problem
         if not self._holds(model.features):
-            weights = np.maximum(model.curvatures, _FLATTEST * problem.curvature)
+            weights = _floored(model.curvatures, problem)
             self._features = model.features
             self._whole = gram(problem, weights, progress.team, model.features)
             progress.epoch += 1
         places = np.searchsorted(self._features, model.features)
         part = self._whole[np.ix_(places, places)]
         x, diagonal = model.start.copy(), part.diagonal().copy()
-        at = _Coordinates(x, model.gradient, diagonal, float(problem.penalty.l1), problem.l2)
+        at = _Coordinates(x, model.gradient, diagonal, float(model.l1), problem.l2)
         slopes, enough = np.zeros(len(x)), 0.0
-        for sweep in range(1, _MOST_GRAM_SWEEPS):
+        for _ in range(_GRAM_SWEEPS):
             violation = _sweep_gram(part, progress.random.permutation(len(x)), at, slopes)
             enough = enough or (accuracy / 10) ** 2 * violation
             if not violation > enough:
-                return x, True
-            if sweep % _SWEEPS_PER_SOLVE == 0 and x.any():
-                _solve_on_support(part, at, slopes)
-        return x, False
+                return x
+        active_set.minimise(part, x, model.gradient + slopes, at.l1, at.l2)
+        return x
 
 
 class _Columns(NamedTuple):
@@ -206,12 +184,12 @@ class ByColumns:
         progress, problem = self._progress, self._progress.problem
         self._fetch(model.features)
         columns, chosen = self._columns, self._number[model.features]
-        roots = np.sqrt(np.maximum(model.curvatures, _FLATTEST * problem.curvature) / problem.n)
+        roots = np.sqrt(_floored(model.curvatures, problem) / problem.n)
         x, diagonal, image = model.start.copy(), np.empty(len(chosen)), np.zeros(problem.n)
         progress.team.split(
             lambda _, a, b: _scale(columns, chosen[a:b], roots, diagonal[a:b]), len(x)
         )
-        at = _Coordinates(x, model.gradient, diagonal, float(problem.penalty.l1), problem.l2)
+        at = _Coordinates(x, model.gradient, diagonal, float(model.l1), problem.l2)
         shares = problem.layout.counts[model.features] / problem.nnz
         enough, everyone = 0.0, True
         for sweep in range(sweeps):

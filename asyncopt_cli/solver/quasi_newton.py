@@ -38,7 +38,7 @@ class _Lbfgs:
         if (curvature := float(step @ change)) > 0:
             self.pairs.append((step, change, curvature))
             if not self.precondition.exact:
-                self.scale = curvature / float(change @ self.precondition(change))
+                self.scale = float(curvature / (change @ self.precondition(change)))
 
     def restart(self, at: Evaluation) -> None:
         self.precondition.form(at)
@@ -73,7 +73,7 @@ def _estimated_length(progress: Progress, at: Evaluation, p: Floats) -> float:
     sample = np.arange(0, problem.n, problem.n // PROBE + 1)
     _margins(problem.rows, sample, p, along := np.empty(len(sample)))
     margins, labels = at.margins[sample], problem.labels[sample]
-    fall, ridge = -float(_gradient(progress, at) @ p), problem.l2 * float(p @ p)
+    fall, ridge = -(_gradient(progress, at) @ p), problem.l2 * (p @ p)
     length = shortest = fall / (problem.curvature * float(np.square(along).mean()) + ridge)
     for _ in range(0 if loss.quadratic else 5):
         change = (
@@ -81,7 +81,7 @@ def _estimated_length(progress: Progress, at: Evaluation, p: Floats) -> float:
         )
         curvature = float(change @ along) / len(sample) / length + ridge
         length = min(fall / curvature, _LONGEST_FIRST_STEP * shortest)
-    return length
+    return float(length)
 
 
 def _step(progress: Progress, at: Evaluation, p: Floats) -> Evaluation:
@@ -116,11 +116,10 @@ def quasi_newton(progress: Progress, patient: bool = False) -> Steps:
         if not patient and _hopeless(sizes, enough):
             return
         left = math.inf if first else epochs_to(enough, sizes[-2], sizes[-1], 1.0)
-        if hessian.price(at) <= min(wasted, left - 1):
+        left = min(left, progress.goal.max_epochs - progress.epoch)
+        if left > 1 and hessian.price(at) <= min(wasted, left - 1):
             model.restart(at)
             wasted = 0.0
-            if progress.done:
-                return
         p, epoch = model.direction(gradient), progress.epoch
         # The first step is long, and the curvature on its way says little about that at its end.
         far = first and not problem.row_loss.quadratic

@@ -6,11 +6,11 @@ from scipy import sparse
 
 from asyncopt_cli import solve
 from asyncopt_cli.lowlevel import team as team_module
-from asyncopt_cli.lowlevel.team import Team
+from asyncopt_cli.lowlevel.team import Caller, Team
 from asyncopt_cli.problem.losses.table import LOSSES
-from asyncopt_cli.solver import dual_ascent, gram
+from asyncopt_cli.solver import choice, dual_ascent, gram, preconditioner
 from asyncopt_cli.solver.progress import Goal, Progress
-from tests.problems import dense_matrix, small_problem
+from tests.problems import DEFINITIONS, dense_matrix, small_problem
 from tests.solver.peers import minimiser, objective
 
 
@@ -100,9 +100,48 @@ def test_nearly_equal_columns_do_not_hold_up_the_working_set():
 def test_it_switches_when_progress_is_poor(monkeypatch):
     monkeypatch.setattr(gram, "_WIDEST", 0)
     X = sparse.hstack([UNIT, np.random.default_rng(0).normal(300, 100, (len(SIGNS), 1))])
-    assert solve(X, SIGNS, algorithm="dual-ascent", max_epochs=300).status == "budget"
+    with pytest.warns(RuntimeWarning, match="budget"):
+        solve(X, SIGNS, algorithm="dual-ascent", max_epochs=300)
     result = solve(X, SIGNS, max_epochs=300)
     assert (result.status, result.algorithm) == ("converged", "newton")
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("sampled", [False, True])
+def test_quasi_newton_finds_the_peers_minimiser(loss, sampled, monkeypatch):
+    """One feature is so rare that an even sample would miss it."""
+    if sampled:
+        monkeypatch.setattr(preconditioner, "_FIRST_BUDGET", 0.05)
+    rng = np.random.default_rng(0)
+    A = rng.normal(1, 1, (3001, 12)) * np.logspace(-1, 1, 12)
+    A[3:, 0], A[:3, 0] = 0, 300
+    y = np.sign(A[:, 5] - A[:, 4] + rng.normal(size=len(A)))
+    result = solve(A, y, loss, cores=2, algorithm="quasi-newton")
+    assert result.status == "converged"
+    assert result.trace.epoch.max() < 60
+    assert result.x == pytest.approx(minimiser(A, y, loss), abs=1e-5)
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize(("l2", "l1"), [(0, 1e-4), (0, 1e-7), (1e-7, 1e-5), (1e-9, 0)])
+@pytest.mark.parametrize("d", [45, 300])
+def test_a_nearly_perfect_fit_meets_the_conditions_of_optimality(loss, l2, l1, d):
+    rng = np.random.default_rng(d)
+    A = rng.normal(size=(50, d)) + 3 * rng.normal(size=(50, 3)) @ rng.normal(size=(3, d))
+    y = np.sign(rng.normal(size=50))
+    result = solve(A, y, loss, l2, l1)
+    assert (result.status, result.message) == ("converged", "")
+    x, gradient = result.x, DEFINITIONS[loss](A @ result.x, y)[1] @ A / 50 + l2 * result.x
+    violation = np.where(x == 0, np.maximum(abs(gradient) - l1, 0), gradient + l1 * np.sign(x))
+    assert abs(violation).max() <= max(1e-3 * (l1 + l2 * abs(x).max()), 1e-11)
+
+
+@pytest.mark.parametrize("name", choice.EXACT)
+def test_a_solver_can_be_followed_an_iteration_at_a_time(name):
+    problem = small_problem(penalty="l1" if name == "working-set" else "none")
+    progress = Progress(problem, Caller(), Goal(lambda _: 1e-12))
+    objectives = [problem.objective(progress.latest) for _ in choice.steps(progress, name)]
+    assert objectives[0] > objectives[-1] == pytest.approx(progress.answer.objective, abs=1e-12)
 
 
 @pytest.mark.parametrize("cores", [2, 4, 128])
@@ -122,7 +161,7 @@ def test_dual_ascent_is_safe_and_repeats_its_bits_on_any_cores(cores, l2, monkey
 def test_the_whole_hessian(dense, monkeypatch):
     monkeypatch.setattr(gram, "_multiplications", lambda *_: (dense, not dense))
     problem, weights = small_problem(n=1000), np.random.default_rng(0).random(1000)
-    A = dense_matrix(problem)
+    A, weights = dense_matrix(problem), (weights - 0.3) * (weights < 0.9)  # of either sign, or 0
     with Team(2) as team:
         assert gram.gram(problem, weights, team) == pytest.approx(A.T * weights @ A / 1000)
         some = np.array([1, 4, 30])

@@ -1,5 +1,7 @@
 """Arrays as users hold them. "Right" is `converged`, with a peer's weights to four digits."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,6 +77,7 @@ def test_separable_classes_under_a_small_l2():
     assert_right(solve(G, y, l2=1e-6), minimiser(G, y, l2=1e-6))
 
 
+@pytest.mark.filterwarnings("ignore:solve ended as budget")
 @pytest.mark.parametrize("algorithm", ["acc-svrg", "dual-ascent", "newton"])
 def test_a_spent_budget_returns_the_best_point_seen(algorithm):
     y = np.sign(G @ TRUTH)
@@ -105,6 +108,7 @@ def test_a_bad_y_is_refused_with_the_cause(y, cause):
         solve(G, y)
 
 
+@pytest.mark.filterwarnings("ignore:solve ended as budget")
 def test_formulas_mean_what_they_do_in_a_spec():
     L = np.square(G).sum(axis=1).max() / 4 + 1 / 500
     short = {"max_epochs": 2, "algorithm": "asaga"}
@@ -122,6 +126,43 @@ def test_a_bias_is_liblinears():
     assert_right(result, peer.coef_[0])
     assert result.intercept == pytest.approx(peer.intercept_[0], abs=1e-4)
     assert solve(G, y).intercept == 0
+
+
+@pytest.mark.parametrize(
+    ("form", "copies"), [(np.float64, 0), (np.float32, 0), (np.asfortranarray, 1)]
+)
+def test_an_array_is_copied_only_to_put_it_in_rows(form, copies):
+    rng = np.random.default_rng(0)
+    X = form(rng.normal(size=(6000, 120)) * (rng.random((6000, 120)) < 0.7))
+    X[:, 3], y = 0, np.sign(X[:, 0] + rng.normal(size=len(X)))
+    assert_right(solve(X, y, cores=1), minimiser(X.astype(float), y))
+    tracemalloc.start()
+    solve(X, y, cores=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < (copies + 0.6) * X.nbytes
+
+
+def test_an_array_of_mostly_zeros_gives_the_bits_of_a_sparse_matrix():
+    X = sparse.random(500, 300, 0.02, "csr", rng=0)
+    assert np.array_equal(solve(X.toarray(), SIGNS).x, solve(X, SIGNS).x)
+
+
+@pytest.mark.parametrize("value", [np.nan, -np.inf])
+def test_a_value_that_is_not_finite_is_refused_with_its_place(value):
+    X = G.copy()
+    X[5, 0], X[17, 4] = 1e200, value
+    with pytest.raises(ValueError, match=rf"X\[17, 4\] is {value}"):
+        solve(X, SIGNS)
+
+
+def test_the_known_answer_on_the_khan_genes(real_data):
+    X = pd.read_csv(real_data / "tables/Khan_xtrain.csv.gz", index_col=0)
+    y = 2.0 * (pd.read_csv(real_data / "tables/Khan_ytrain.csv", index_col=0).squeeze() == 2) - 1
+    lasso = solve(X, y, "squared", l2=0, l1=3e-5)
+    assert (lasso.status, np.count_nonzero(lasso.x)) == ("converged", 63)
+    assert lasso.objective == pytest.approx(6.26951e-05, abs=5e-11)
+    assert solve(X, y, "squared-hinge", l2=0, l1=1e-4).gap < 1e-10
 
 
 def test_a_penalty_that_leaves_nothing_converges_at_zero():

@@ -1,10 +1,11 @@
 import subprocess
 import sys
+import tracemalloc
 from fractions import Fraction
 
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, sparse
 from sklearn.linear_model import Lasso
 
 from asyncopt_cli.data.load import load
@@ -14,10 +15,12 @@ from asyncopt_cli.lowlevel import team
 from asyncopt_cli.problem.losses.table import LOSSES
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import Penalty
+from asyncopt_cli.problem.trust import uncertified
 from asyncopt_cli.solver import choice, gram
 from asyncopt_cli.solver import newton as optimum_newton
 from asyncopt_cli.solver import optimum as optimum_module
 from asyncopt_cli.solver.optimum import certified_optimum, reference_solve
+from asyncopt_cli.system.sealed import write_sealed
 from tests.problems import PENALTIES, as_dataset, dense_matrix, prox, small_problem
 
 
@@ -200,3 +203,33 @@ def test_unscaled_cpusmall_matches_a_direct_solve(real_data, l2):
     optimum = certified_optimum(problem)
     assert np.square(optimum.x - x).sum() < 1e-18
     assert optimum.gap < 1e-13
+
+
+@pytest.mark.parametrize(("gap", "reused"), [(1e-16, True), (1e-4, False)])
+def test_an_optimum_from_the_older_cache_is_kept_only_if_it_was_certified(gap, reused, tmp_path):
+    problem = small_problem()
+    x = np.arange(problem.dataset.d, dtype=float)
+    path = tmp_path / "optima" / f"{problem.fingerprint}-v4.bin"
+    write_sealed(path, np.concatenate([[0.9, gap, 1], x]).tobytes())
+    found = certified_optimum(problem)
+    assert (found.value == 0.9) == np.array_equal(found.x, problem.layout.columns) == reused
+
+
+def test_memory_and_disk_go_by_the_columns_in_use(tmp_path):
+    data = as_dataset(sparse.csr_matrix(([1.0, 2, 3], [0, 10**8, 5], [0, 2, 3])), [1, -1])
+    compact = certified_optimum(Problem(as_dataset([[1.0, 0, 2], [0, 3, 0]], [1, -1]), l2=0.5))
+    tracemalloc.start()
+    problems = [Problem(data, l2=0.5), Problem(data, penalty=Penalty(group_lasso=1, groups=9))]
+    found = certified_optimum(problems[0])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found.value == pytest.approx(compact.value, abs=1e-15)
+    assert problems[1].group_starts.tolist() == [0, 2, 3]
+    assert peak < 10**7
+    assert sum(path.stat().st_size for path in (tmp_path / "optima").iterdir()) < 1000
+
+
+def test_which_optima_count_as_uncertified():
+    values = [0.5, 0.5, 1e6, 1e-12, 0.0, 0.5, np.nan]
+    gaps = [1e-15, 1e-9, 1e-9, 1e-14, 1e-30, np.nan, np.nan]
+    assert uncertified(values, gaps).tolist() == [False, True, False, True, False, True, False]

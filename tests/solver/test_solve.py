@@ -73,14 +73,17 @@ def test_a_setting_of_the_lock_free_methods_asks_for_one(l2, name):
 
 @pytest.mark.parametrize("algorithm", ["asaga", "dual-ascent", None])
 def test_falling_short_is_reported(algorithm):
-    short = solve(A, LABELS, max_epochs=2, algorithm=algorithm)
+    with pytest.warns(RuntimeWarning, match="ended as budget.*max_epochs") as warned:
+        short = solve(A, LABELS, max_epochs=2, algorithm=algorithm)
+    assert warned[0].filename == __file__
     assert (short.status, short.trace.epoch.iloc[-1]) == ("budget", 2)
     assert short.gap >= objective(short.x) - objective(newton()) > 1e-10
     assert "max_epochs" in short.message
 
 
 def test_divergence_is_reported():
-    assert solve(A, LABELS, loss="squared", step_size=100.0).status == "diverged"
+    with pytest.warns(RuntimeWarning, match="diverged"):
+        assert solve(A, LABELS, loss="squared", step_size=100.0).status == "diverged"
 
 
 @pytest.mark.parametrize(

@@ -130,6 +130,10 @@ class AccSvrg(Rounds, LockFree):
     def dual_point(self) -> DualPoint | None:
         return self._dual
 
+    def details(self) -> dict[str, float]:
+        epochs = self.rounds_per_restart * (1 + self.m / self.problem.n)
+        return super().details() | {"restart_epochs": epochs}
+
     @classmethod
     def resolve(cls, problem: Problem, settings: Settings) -> Settings:
         resolved = super().resolve(problem, settings)

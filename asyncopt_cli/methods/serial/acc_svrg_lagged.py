@@ -91,3 +91,7 @@ class AccSvrgLagged(LaggedRounds):
         if self.rounds % self.rounds_per_restart == 0:
             self.snapshot = self.z = self._snapshots / self.rounds_per_restart  # 13 and 2
             self._snapshots[:] = 0
+
+    def details(self) -> dict[str, float]:
+        epochs = self.rounds_per_restart * (1 + self.m / self.problem.n)
+        return super().details() | {"restart_epochs": epochs}
