@@ -6,12 +6,12 @@ algorithm:
   - minibatch-sgd
   - async-sgd
   - delay-adaptive-sgd
-  - {name: ringmaster, threshold: [4, 16, 64, 250, 1000]}
-  - {name: rennala, batch: [4, 16, 64, 250, 1000]}
+  - {name: ringmaster, threshold: [250, 1000, 4000, 16000]}
+  - {name: rennala, batch: [64, 250, 1000, 4000]}
 cores: 1000
 cluster: {partition: shared, slowdown: sqrt(i)}  # worker i takes sqrt(i) times as long as the first
-stop: {simulated_time: 1000, checkpoints: 40}
+stop: {simulated_time: 2000, checkpoints: 40}
 search: {by: suboptimality, options: [threshold, batch], seeds: [101, 102]}
 seeds: [0, 1, 2, 3, 4]  # none of them was tuned on
 figures:
-  - {name: race, kind: convergence, x: simulated_time}
+  - {name: race, kind: convergence, x: simulated_time, band: quartiles}

@@ -95,8 +95,8 @@ def _draw_points(
         markers["markevery"] = 1 if look.dashes == "none" else math.ceil(len(x) / _MOST_MARKERS)
         axes.plot(x[chosen], y[chosen], markersize=_marker_size(1.1 + 0.5 * covers), **markers)
     if (missed := np.isnan(y)).any():
-        marks = style.missed(look.colour) | {"transform": axes.get_xaxis_transform()}
-        axes.plot(x[missed], np.full(missed.sum(), edge), **marks)
+        heights, across = np.full(missed.sum(), edge), axes.get_xaxis_transform()
+        axes.plot(x[missed], heights, transform=across, **style.missed(look.colour))
     for row in np.flatnonzero(points[list(MARKS)].any(axis=1)):
         _sign(axes, text, points.iloc[row], x[row], look.colour, edge)
 
@@ -157,7 +157,11 @@ def _limits(axes: Axes, chart: Chart, panel: Panel, y: pd.Series) -> None:
         near_one = chart.plot.relative_to is not None and chart.plot.band == "interval"
         if chart.yscale == "linear" and from_zero and not near_one:
             axes.set_ylim(bottom=0)
-        if chart.yscale == "linear" and any(series.handoffs for series in panel.series):
+        if (
+            chart.yscale == "linear"
+            and chart.guide
+            and any(series.handoffs for series in panel.series)
+        ):
             # The ideal line leaves the panel, where it would flatten the bands.
             top = 1.5 * np.nanmax([1, *y, *(level for _, _, level in panel.guides)])
             axes.set_ylim(top=min(top, axes.get_ylim()[1]))
@@ -229,7 +233,8 @@ def draw_panel(
         elif (low < high).any():
             axes.fill_between(x, low, high, color=look.colour, alpha=0.16, lw=0)
             if series.handoffs:  # both of its edges are results
-                axes.plot(x, low, color=look.colour, linestyle=look.dashes, linewidth=0.6)
+                slow = low if chart.best == "highest" else high
+                axes.plot(x, slow, color=look.colour, linestyle=look.dashes, linewidth=0.6)
         if chart.shape == "points":
             covers = 0 if named else _covers(series, panel.series[number + 1 :])
             # A miss goes to the side that loses, so that it cannot pass for the best result.

@@ -1,4 +1,4 @@
-"""Speedups from the model of cache lines, as a band from the fastest handoff to the slowest."""
+"""Times and speedups from the model of cache lines, as a band from the fastest handoff to the slowest."""
 
 import pandas as pd
 

@@ -16,8 +16,8 @@ _BLUE, _VERMILION, _GREEN, _ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 _PINK, _SKY, _BLACK = "#CC79A7", "#56B4E9", "#000000"
 _INDIGO, _WINE, _OLIVE, _TEAL = "#332288", "#882255", "#999933", "#44AA99"
 _PURPLE, _FOREST, _ROSE, _GREY = "#AA4499", "#117733", "#CC6677", "#777777"
-_COLOURS = (_BLUE, _VERMILION, _GREEN, _BLACK, _ORANGE, _INDIGO, _SKY, _PINK, _OLIVE, _GREY)
-_COLOURS += (_WINE, _FOREST, _PURPLE, _TEAL, _ROSE)
+_COLOURS = [_BLUE, _VERMILION, _GREEN, _BLACK, _ORANGE, _INDIGO, _SKY, _PINK, _OLIVE, _GREY]
+_COLOURS += [_WINE, _FOREST, _PURPLE, _TEAL, _ROSE]
 _MARKERS = "os^DvPXph<>d"
 _DASHES: tuple[Any, ...] = ("-", (0, (4, 1.6)), (0, (1, 1.3)), (0, (5, 1.3, 1, 1.3)))
 _DASHES += ((0, (8, 1.6)), (0, (3, 1.2, 1, 1.2, 1, 1.2)))
@@ -102,16 +102,19 @@ def _given(colours: Mapping[str, str], *names: str) -> str | None:
     return colour and to_hex(colour)
 
 
+def _styles_colours() -> list[str]:
+    cycle = matplotlib.rcParams["axes.prop_cycle"]
+    own = cycle != matplotlib.rcParamsDefault["axes.prop_cycle"] and "color" in cycle.keys
+    return list(map(to_hex, cycle.by_key()["color"])) if own else []
+
+
 def _of_families(figure: Sequence[Chart]) -> dict[Family, Look]:
     """A method keeps its own colour and marker, unless one that came before it has the like.
 
     A style that has colours of its own gives them out in turn.
     """
     families = list(dict.fromkeys(line_of(series)[0] for c in figure for series in c.series))
-    cycle = matplotlib.rcParams["axes.prop_cycle"]
-    colours: dict[Family, str] = {}
-    if cycle != matplotlib.rcParamsDefault["axes.prop_cycle"] and "color" in cycle.keys:
-        colours = dict(zip(families, itertools.cycle(map(to_hex, cycle.by_key()["color"]))))
+    colours = dict(zip(families, itertools.cycle(_styles_colours())))
     for plot, family in itertools.product((chart.plot for chart in figure), families):
         if given := _given(plot.colors, plot.names.get(family[1], ""), *reversed(family)):
             colours[family] = given
@@ -133,18 +136,14 @@ def _of_families(figure: Sequence[Chart]) -> dict[Family, Look]:
 
 
 def _variant(own: Look, number: int, count: int, alone: bool) -> Look:
-    """One of a method's `count` lines. Beside other methods, it keeps the marker while it can."""
+    """One of a method's `count` lines. Unless it is `alone` in its panels, the marker stays."""
     lightest, darkest = (0.65, 0.0) if _distance(own.colour, _BLACK) < 1 else (0.45, -0.5)
     shade = lightest + (darkest - lightest) * number / max(1, count - 1)
     if count <= 2:
         shade = number * (darkest or lightest - 0.2)
-    colour, turns = _shaded(own.colour, shade), number // len(_DASHES)
-    if alone and count > 2:
-        turns = number
-    if alone and count > 3:  # too many for shades of one colour
-        colour = to_hex(matplotlib.colormaps["viridis"](0.85 * (1 - number / (count - 1))))
+    turns = number if alone and count > 2 else number // len(_DASHES)
     marker = _MARKERS[(_MARKERS.index(own.marker) + turns) % len(_MARKERS)]
-    return Look(colour, marker, _DASHES[number % len(_DASHES)])
+    return Look(_shaded(own.colour, shade), marker, _DASHES[number % len(_DASHES)])
 
 
 def looks_of(chart: Chart, figure: Sequence[Chart]) -> Looks:
@@ -157,13 +156,19 @@ def looks_of(chart: Chart, figure: Sequence[Chart]) -> Looks:
         return list(dict.fromkeys(map(line_of, of.series)))
 
     own = set(lines(chart))
-    widest = max((each for each in map(lines, figure) if own <= set(each)), key=len)
-    families, present = _of_families(figure), [family for family, _ in widest]
+    widest = max((of for of in figure if own <= set(lines(of))), key=lambda of: len(lines(of)))
+    families, present = _of_families(figure), [family for family, _ in lines(widest)]
+    alone = all(len({line_of(series)[0] for series in p.series}) == 1 for p in widest.panels)
     looks: Looks = {}
-    for place, (family, label) in enumerate(widest):
+    for place, (family, label) in enumerate(lines(widest)):
         look, count = families[family], present.count(family)
         if len(set(present)) < len(present):  # dashes then tell a method's lines apart
-            look = _variant(look, present[:place].count(family), count, count == len(present))
+            look = _variant(look, present[:place].count(family), count, alone)
+        if (
+            len(families) == 1 and count > 3 and not (chart.plot.colors or _styles_colours())
+        ):  # too many for shades
+            scale = matplotlib.colormaps["viridis"]
+            look = look._replace(colour=to_hex(scale(0.85 * (1 - place / (count - 1)))))
         used = {other[1:] for other in looks.values()}
         if look[1:] in used:
             free = (pair for pair in itertools.product(_MARKERS, _DASHES) if pair not in used)

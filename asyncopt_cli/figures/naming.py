@@ -166,7 +166,8 @@ def _title(rows: pd.DataFrame, everything: pd.DataFrame, by: list[str], shared: 
     run = rows.iloc[0]
     parts = [shared.get(trait, "") for trait in _IN_TITLES]
     problems = everything["problem"][everything["dataset"].isin(rows["dataset"])]
-    if _steady(rows, "problem") and problems.nunique() > 1:
+    other_model = pd.isna(run["loss"]) and not run["problem"].startswith(run["dataset"])
+    if _steady(rows, "problem") and (problems.nunique() > 1 or other_model):
         parts.insert(1, wording.problem_name(run))
     for name in by:
         if name == "simulation.delay" and _DELAYED in parts:

@@ -63,7 +63,7 @@ def _against(
     if plot.relative_to is not None:
         points, said = rivals.gains(points, plot)
         chart.y, chart.notes = f"gain in {chart.y}", chart.notes + said
-    if plot.kind == "speedup" and y == "simulated_speedup":
+    if plot.kind != "table" and x == "cores" and y in ("simulated_speedup", "simulated_time"):
         points = handoffs.as_bands(points, plot)
     geometric = y in ERRORS + STEPS or plot.relative_to is not None
 
@@ -152,7 +152,7 @@ def step_size(results: Results, plot: Plot, names: Names) -> Chart:
     runs = runs[runs["searched"]] if runs["searched"].any() else runs
     runs = runs[runs.groupby(["setup"], dropna=False)["step_size"].transform("nunique") > 1]
     # Here an option that was chosen along with the step has a line for each of its values.
-    runs = runs.assign(keys=[without(keys, "tuned") for keys in runs["keys"]])
+    runs = runs.assign(keys=runs["keys"].map(lambda keys: without(keys, "tuned")))
     by = {keys.get("search.by") for keys in runs["keys"]}
     ranked_by = by.pop() if len(by) == 1 and plot.target is None else None
     reached = runs["epochs_to_target"].notna().any() or plot.target is not None

@@ -46,12 +46,12 @@ def _terms(runs: pd.DataFrame, trials: pd.DataFrame) -> str:
     if trials.empty:
         return f"for {aim}"
     seeds, counts = (sorted(set(trials[name])) for name in ("seed", "cores"))
-    fresh = "not shown" if set(seeds).isdisjoint(runs["seed"]) else "also shown"
+    fresh = "used for tuning alone" if set(seeds).isdisjoint(runs["seed"]) else "also reported"
     workers = wording.counted(int(counts[0]), worker(runs))
     if len(counts) > 1:
-        workers = f"{listing([f'{count:,}' for count in counts])} {worker(runs)}s apart"
+        workers = f"each count of {worker(runs)}s"
     which = f"seed{'s' * (len(seeds) > 1)} {listing(list(map(str, seeds)))}"
-    return f"for {aim}, on {workers} and {which} ({fresh})"
+    return f"for {aim}, on {workers}, with {which} ({fresh})"
 
 
 def _choices(runs: pd.DataFrame) -> str:

@@ -15,6 +15,11 @@ def lines(runs, **keys):
     return {series.label: series.points for series in chart(runs, **keys).series}
 
 
+def cells(markdown):
+    rows = [line.strip("|").split(" | ") for line in markdown.split("\n\n")[0].splitlines()]
+    return [[cell.strip() for cell in row] for row in rows[:1] + rows[2:]]
+
+
 def svg_text(path):
     return " ".join(" ".join(ElementTree.parse(path).getroot().itertext()).split())
 

@@ -223,3 +223,25 @@ def test_times_from_two_states_of_the_machine_say_so(handoff, told):
     runs = [run(cores=2, handoff_ns=35.0), run("hogwild", cores=2, handoff_ns=handoff)]
     assert ("two states" in footnote([chart(runs, kind="convergence", x="seconds")])) == told
     assert "two states" not in footnote([chart(runs, kind="convergence", x="epochs")])
+
+
+def test_a_slowdown_names_its_dataset():
+    runs = [run(dataset=name) for name in "ab"]
+    runs += [run(dataset="a", cores=2, pace=0.6), run(dataset="b", cores=2, pace=2)]
+    assert "0.5 times the speed of one on b:" in footnote([chart(runs, kind="speedup")])
+
+
+def test_importance_sampling_is_named():
+    drawn = lines([run(), run(sampling="importance")], kind="convergence")
+    assert list(drawn) == ["asaga", "asaga, importance sampling"]
+
+
+def test_restarts_are_marked():
+    [points] = lines([run(details='{"restart_epochs": 6.0}')], kind="convergence").values()
+    assert list(points["x"][points["restart"]]) == [6, 12, 18]
+
+
+def test_the_panels_of_one_dataset_share_their_x_axis():
+    runs = [run(), run(problem="harder", decade=4), run(dataset="b")]
+    reaches = [panel.reach for panel in chart(runs, kind="convergence").panels]
+    assert reaches == [pytest.approx(41.6), pytest.approx(41.6), None]

@@ -1,5 +1,6 @@
 """Which files a folder gets, and the command that draws them."""
 
+import json
 import shutil
 import subprocess
 import sys
@@ -13,7 +14,9 @@ from typer.testing import CliRunner
 
 from asyncopt_cli.commands.main import app
 from asyncopt_cli.errors import InputError
+from asyncopt_cli.figures.choice import figures_for
 from asyncopt_cli.figures.draw import draw_figures
+from asyncopt_cli.figures.plots import chart_of
 from asyncopt_cli.spec.figures import FigureSpec
 from tests.analysis.made_up import results, run
 from tests.figures.looking import svg_text
@@ -43,6 +46,25 @@ def test_a_crowded_default_figure_keeps_the_best_steps(tmp_path):
     runs = [run(step_size=step, decade=1 + abs(step - 7)) for step in range(1, 14)]
     [png] = draw_figures(results(*runs), tmp_path, kind="convergence", x="epochs")
     assert pd.read_csv(png.with_suffix(".csv"))["x"].tolist() == list(range(11))
+
+
+@pytest.mark.parametrize(("methods", "panels"), [(1, 1), (5, 1), (7, 7)])
+def test_a_crowded_default_figure_sets_one_core_beside_many(methods, panels):
+    runs = [run(f"m{k}", cores=n, budget=2) for k in range(methods) for n in range(1, 14)]
+    found = results(*runs)
+    [figure], _ = figures_for(found, "convergence", {})
+    drawn = chart_of(found, figure.plots()[1]).panels
+    assert len(drawn) == panels
+    assert all({1, 13} <= set(panel.rows["cores"]) and len(panel.series) <= 12 for panel in drawn)
+
+
+def test_a_speedup_that_no_run_has_earned_is_said_to_be_left_out(tmp_path, caplog):
+    silent = {"overlap": "off", "budget": 12}
+    draw_figures(results(run(floor=2e-4, **silent), run(cores=2, floor=3e-3, **silent)), tmp_path)
+    [message] = caplog.messages
+    assert "speedup figure is left out. No run reached suboptimality 1e-10" in message
+    assert "the best got to 2e-4, and the worst to 3e-3" in message
+    assert "target: {suboptimality: 0.01}" in message
 
 
 def test_a_figure_says_what_it_rests_on_in_every_format(tmp_path):
@@ -125,11 +147,14 @@ def test_two_folders_overlay_each_over_its_own_baseline(tmp_path):
     for path in (second / "traces").glob("*.parquet"):
         trace = pd.read_parquet(path)
         trace.assign(iteration=3 * trace["iteration"]).to_parquet(path)
+    manifest = json.loads((second / "spec.json").read_text())
+    (second / "spec.json").write_text(json.dumps(manifest | {"complete": False}))
     words = ["--kind", "speedup", "--y", "iteration_speedup", "--format", "svg", "--width", "3"]
     result = plot(first, second, *words, "--set", "names={new/x: edited}")
     assert result.exit_code == 0, result.output
     svg = Path(result.stdout.strip())
     assert svg.parent == first / "figures/with-x"
+    assert "The folder new/x is not finished" in svg_text(svg)
     numbers = pd.read_csv(svg.with_suffix(".csv"))
     old, new = (numbers["y"][numbers["series"].str.contains(name)] for name in ("old/x", "edited"))
     assert len(old) == len(numbers) / 2

@@ -8,19 +8,15 @@ import pytest
 
 from asyncopt_cli.figures.draw import table_of
 from tests.analysis.made_up import results, run
+from tests.figures.looking import cells
 
-AWKWARD = ["=1+1", "a_b & 50%", r"[x] \y{#} ~^ <$z$> | τ"]
+AWKWARD = ["=1+1", "a_b & 50%", r"[x] \y{#} ~^ <$z$> | τ ℓ₁ Θ 10⁻³"]
 TWO_BY_TWO = results(
     run(),
     run("fista", pace=3, disturbed=True),
     run(dataset="b", pace=200),
     run("fista", dataset="b", floor=1),
 )
-
-
-def cells(markdown):
-    rows = [line.strip("|").split(" | ") for line in markdown.split("\n\n")[0].splitlines()]
-    return [[cell.strip() for cell in row] for row in rows[:1] + rows[2:]]
 
 
 def test_a_row_per_dataset_and_a_column_per_method():
@@ -64,6 +60,14 @@ def test_a_caption_of_its_own_leaves_the_bare_tabular():
         r"\toprule",
         r"dataset & $A_1$ \& co & fista \\",
     ]
+
+
+def test_latex_gets_letters_that_it_can_set_or_else_one_warning(caplog):
+    text = table_of(results(run(label="ℓ₁ Θ 10⁻³ é")), "latex")
+    assert r"$\ell$\textsubscript{1} $\Theta$ 10\textsuperscript{$-$3} é" in text
+    assert not caplog.messages
+    table_of(results(run(label="漢字漢")), "latex")
+    assert caplog.messages == ["table: pdflatex cannot set 漢 字; use xelatex, or `names`"]
 
 
 @pytest.mark.slow
