@@ -6,8 +6,8 @@ algorithm:
   - minibatch-sgd
   - async-sgd
   - delay-adaptive-sgd
-  - {name: ringmaster, threshold: [250, 1000, 4000, 16000]}
-  - {name: rennala, batch: [64, 250, 1000, 4000]}
+  - {name: ringmaster, threshold: [250, 1000, 4000, 16000]}  # the last hardly ever discards
+  - {name: rennala, batch: [250, 1000, 4000, 16000]}
 cores: 1000
 cluster: {partition: shared, slowdown: sqrt(i)}  # worker i takes sqrt(i) times as long as the first
 stop: {simulated_time: 2000, checkpoints: 40}

@@ -1,4 +1,4 @@
-"""Times and speedups from the model of cache lines, as a band from the fastest handoff to the slowest."""
+"""Results of the cache-line model, as a band from the fastest handoff to the slowest."""
 
 import pandas as pd
 

@@ -16,7 +16,7 @@ SIMULATED = {"engine": "simulated"}
 LIMITED = SIMULATED | {"stop": json.dumps({"simulated_time": 5000}), "floor": 1e-9}
 UNLIKE = {  # two runs, the measure that they cannot be compared in, and what is said of that
     "units": (
-        [run(**SIMULATED), run("adsaga", pace=0.2, writes=None, **SIMULATED)],
+        [run(**SIMULATED), run("adsaga", pace=0.2, details='{"fewest_updates": 1}', **SIMULATED)],
         "simulated_time",
         "per: row",
     ),
