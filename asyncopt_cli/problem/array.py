@@ -88,7 +88,7 @@ def array_problem(data: Dataset, loss: LossName, team: Team) -> Problem:
             raise nothing_to_fit(data.name)
         for row in np.flatnonzero(~np.isfinite(squares)):
             for column in np.flatnonzero(~np.isfinite(matrix[row])):
-                raise not_finite(matrix[row, column], row, column)
+                raise not_finite(matrix[row, column], int(row), int(column))
     problem = Problem(data, loss, team=team, layout=dense_layout(data, squares, sums))
     problem.at_zero = LossGradient(problem.first_objective(), at_zero, sum(others, first) / data.n)
     return problem
