@@ -15,7 +15,7 @@ cluster:
   work: fixed
   slowdown: [1, 1, 2, 2, 4, 4, 8, 8, 16, 16]
 step_size: 0.1
-stop: {simulated_time: 30000, checkpoints: 30}
+stop: {simulated_time: 30000, checkpoints: 15}
 figures:
   - {name: loss, kind: convergence, x: simulated_time, y: objective}
   - {name: gradient, kind: convergence, x: simulated_time, y: squared_gradient_norm}

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from asyncopt_cli.engines.cluster.protocol import Random
+from asyncopt_cli.engines.cluster.draws import Random
 from asyncopt_cli.engines.cluster.settings import Cluster
 from asyncopt_cli.engines.cluster.times_file import format_times, parse_times
 from asyncopt_cli.engines.settings import Settings

@@ -18,7 +18,7 @@ def test_the_manuals_example_is_short_and_runs(tmp_path):
     manual = (PACKAGE.parent / "docs" / "server-method.md").read_text("utf-8")
     blocks = dict(re.findall(r"```(python|yaml)\n(.*?)```", manual, re.DOTALL))
     assert len(blocks["python"].splitlines()) < 50
-    (tmp_path / "buffered.py").write_text(blocks["python"])
+    (tmp_path / "drawn.py").write_text(blocks["python"])
     (tmp_path / "spec.yaml").write_text(blocks["yaml"])
     results = run_experiment(load_spec(tmp_path / "spec.yaml"), tmp_path / "out", "run").results
     assert list(results.runs.status) == ["budget", "budget"]

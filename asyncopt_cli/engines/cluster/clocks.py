@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from asyncopt_cli.arrays import Floats, Ints
 from asyncopt_cli.engines.cluster import speeds
+from asyncopt_cli.engines.cluster.draws import exponential, normal
 from asyncopt_cli.engines.cluster.partition import Blocks
 from asyncopt_cli.engines.cluster.plan import Plan
 from asyncopt_cli.engines.cluster.settings import DISTRIBUTIONS, Cluster, MeasuredTimes
-from asyncopt_cli.lowlevel.jit import compiled, inline
-from asyncopt_cli.lowlevel.streams import below, stream_key, uniform
+from asyncopt_cli.lowlevel.jit import compiled
+from asyncopt_cli.lowlevel.streams import below, stream_key
 
 Records = NDArray[Any]
 
@@ -36,18 +37,6 @@ _CLOCK = np.dtype(
     ],
     align=True,
 )
-
-
-@inline
-def _exponential(key: int, position: int) -> float:
-    return -math.log1p(-uniform(key, position))
-
-
-@inline
-def normal(key: int, position: int) -> float:
-    """A standard normal draw, by the method of Box and Muller."""
-    angle = 2 * math.pi * uniform(key + 1, position)
-    return math.sqrt(2 * _exponential(key, position)) * math.cos(angle)
 
 
 @compiled
@@ -76,8 +65,8 @@ class Work(NamedTuple):
         if self.kind == _LOGNORMAL:
             return math.exp(self.shape * (normal(self.key, position) - self.shape / 2))
         if self.kind == _PARETO:
-            return (1 - 1 / self.shape) * math.exp(_exponential(self.key, position) / self.shape)
-        return _exponential(self.key, position)
+            return (1 - 1 / self.shape) * math.exp(exponential(self.key, position) / self.shape)
+        return exponential(self.key, position)
 
 
 @extending.intrinsic  # type: ignore[untyped-decorator]

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from asyncopt_cli.arrays import Floats
+from asyncopt_cli.engines.cluster.draws import job_key
 from asyncopt_cli.engines.cluster.linking import Linker, Routine, missing, state_at
 from asyncopt_cli.engines.cluster.plan import Plan
 from asyncopt_cli.lowlevel.jit import inline, kernel
-from asyncopt_cli.lowlevel.streams import below, random_bits, stream_key
+from asyncopt_cli.lowlevel.streams import below, stream_key
 
 
 @inline
@@ -58,7 +59,7 @@ def _top(address: Any, j: int, number: int, message: Floats) -> None:
 def _random(address: Any, j: int, number: int, message: Floats) -> None:
     """The coordinates are drawn by Floyd's method, and scaled so that the mean is right."""
     count, key, scales = state_at(address)
-    key, d = np.int64(random_bits(np.int64(random_bits(key, j)), number)), len(message)
+    key, d = job_key(key, j, number), len(message)
     for last in range(d - count, d):
         drawn = below(key, last, last + 1)
         scales[last if scales[drawn] else drawn] = d / count

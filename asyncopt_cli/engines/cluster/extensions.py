@@ -37,7 +37,7 @@ class _Lazy(types.NamedTuple):  # type: ignore[misc]
 
     def __init__(self, message: Any) -> None:
         super().__init__(message.types, message.instance_class)
-        self.name = f"Lazy{self.name}"
+        self.name = f"Lazy{message.name}"
 
 
 extending.register_model(_Lazy)(models.TupleModel)

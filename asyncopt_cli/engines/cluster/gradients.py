@@ -84,7 +84,7 @@ def of_model(plan: Plan, linker: Linker, model: Model) -> Routine:
 
     @functools.cache
     def vector_at(address: int) -> Floats:
-        return np.frombuffer((ctypes.c_double * plan.d).from_address(address))
+        return np.asarray((ctypes.c_double * plan.d).from_address(address))
 
     def write() -> None:
         j, number, x, out = words.tolist()

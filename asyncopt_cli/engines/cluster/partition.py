@@ -71,8 +71,9 @@ def _dirichlet(labels: Floats, sizes: Ints, a: float, rng: np.random.Generator) 
 
 
 def _shares(logs: Floats) -> Floats:
-    weights: Floats = np.exp(logs - logs.max(axis=1, keepdims=True))
-    return weights / weights.sum(axis=1, keepdims=True)
+    shares: Floats = np.exp(logs - logs.max(axis=1, keepdims=True))
+    shares /= shares.sum(axis=1, keepdims=True)
+    return shares
 
 
 def _balanced(logs: Floats, supply: Floats) -> Floats:

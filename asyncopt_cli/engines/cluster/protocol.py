@@ -8,41 +8,18 @@ import math
 from typing import Any, NamedTuple, Protocol
 
 from asyncopt_cli.arrays import Floats, Ints
-from asyncopt_cli.engines.cluster.clocks import Records, normal
+from asyncopt_cli.engines.cluster.clocks import Records
+from asyncopt_cli.engines.cluster.draws import Random
 from asyncopt_cli.engines.cluster.extensions import unwrapped
 from asyncopt_cli.engines.cluster.jobs import QUEUE, REPEAT, START, STOP, Seniority, copy
 from asyncopt_cli.engines.cluster.linking import Routine, call
 from asyncopt_cli.errors import RunError
 from asyncopt_cli.lowlevel.jit import compiled
-from asyncopt_cli.lowlevel.streams import below, uniform
 
 # What `update` returns if it leaves x alone. Neither adds to the delay of other messages.
 GATHERED = 1  # kept for a later step
 DISCARDED = 2  # of no use, so it is left out of tau
 STEPPED = 0
-
-
-@compiled
-class Random(NamedTuple):
-    """A stream of random numbers that the run's seed decides."""
-
-    key: int
-    drawn: Ints  # (1,)
-
-    def position(self) -> int:
-        self.drawn[0] += 1
-        return int(self.drawn[0])
-
-    def uniform(self) -> float:
-        """A draw from [0, 1)."""
-        return uniform(self.key, self.position())
-
-    def normal(self) -> float:
-        return normal(self.key, self.position())
-
-    def below(self, count: int) -> int:
-        """A draw from 0 to count - 1."""
-        return below(self.key, self.position(), count)
 
 
 class Message(NamedTuple):

@@ -9,6 +9,7 @@ from numba import types
 
 from asyncopt_cli.arrays import Floats, Ints
 from asyncopt_cli.engines.cluster.clocks import Records, new_clocks
+from asyncopt_cli.engines.cluster.draws import Random
 from asyncopt_cli.engines.cluster.extensions import flag, lazy
 from asyncopt_cli.engines.cluster.gradients import NO_PREFETCH
 from asyncopt_cli.engines.cluster.jobs import JOB, NEXT_IN_QUEUE, NONE, START, Jobs, new_jobs, order
@@ -19,7 +20,6 @@ from asyncopt_cli.engines.cluster.protocol import (
     DISCARDED,
     STEPPED,
     Message,
-    Random,
     Rule,
     Workers,
 )

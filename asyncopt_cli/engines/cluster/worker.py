@@ -6,14 +6,15 @@ import numpy as np
 
 from asyncopt_cli.arrays import Floats, Ints
 from asyncopt_cli.engines.cluster.compression import compressor
+from asyncopt_cli.engines.cluster.draws import Random, job_key
 from asyncopt_cli.engines.cluster.gradients import ARGUMENTS
 from asyncopt_cli.engines.cluster.jobs import copy
 from asyncopt_cli.engines.cluster.linking import Linker, Routine, state_at
 from asyncopt_cli.engines.cluster.plan import Plan
-from asyncopt_cli.engines.cluster.protocol import Job, Random, WorkerRule
+from asyncopt_cli.engines.cluster.protocol import Job, WorkerRule
 from asyncopt_cli.errors import RunError
 from asyncopt_cli.lowlevel.jit import compiled, kernel
-from asyncopt_cli.lowlevel.streams import random_bits, stream_key
+from asyncopt_cli.lowlevel.streams import stream_key
 
 
 class Workload(NamedTuple):
@@ -70,7 +71,7 @@ def _work(address: Any, j: int, number: int, step: float, point: Floats, out: Fl
     d, calls = len(x), counters[:2]
     counters[0] = counters[1] = counters[2] = 0
     copy(point[:d], x)
-    random = Random(np.int64(random_bits(np.int64(random_bits(key, j)), number)), counters[2:])
+    random = Random(job_key(key, j, number), counters[2:])
     job = Job(
         j, step, point[:d], point[d:], random,
         number, gradients[j], calls, evaluate, compress, buffer, out,
