@@ -2,18 +2,20 @@
 
 from typing import Annotated, Any, Self, TypeAlias
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, model_validator
 
-Measure: TypeAlias = str  # one of `MEASURES`, or a name that an objective gives
-COSTS: tuple[Measure, ...] = ("seconds", "epochs", "iterations", "simulated_time")
-ERRORS: tuple[Measure, ...] = ("suboptimality", "distance")
-SPEEDUPS: tuple[Measure, ...] = ("speedup", "iteration_speedup", "simulated_speedup")
-HELD_OUT: tuple[Measure, ...] = ("test_loss", "test_error")
-STEPS: tuple[Measure, ...] = ("step_size", "step_times_L")
-WALL_CLOCK: tuple[Measure, ...] = ("seconds", "speedup")
-OVERLAPS: tuple[Measure, ...] = ("tau_max", "tau_mean", "tau_per_core")
+COSTS: tuple[str, ...] = ("seconds", "epochs", "iterations", "simulated_time")
+ERRORS: tuple[str, ...] = ("suboptimality", "distance")
+SPEEDUPS: tuple[str, ...] = ("speedup", "iteration_speedup", "simulated_speedup")
+HELD_OUT: tuple[str, ...] = ("test_loss", "test_error")
+STEPS: tuple[str, ...] = ("step_size", "step_times_L")
+WALL_CLOCK: tuple[str, ...] = ("seconds", "speedup")
+OVERLAPS: tuple[str, ...] = ("tau_max", "tau_mean", "tau_per_core")
 TRACED = (*ERRORS, *HELD_OUT, "objective", "squared_gradient_norm", "steps", "sent", "transfers")
 MEASURES = (*COSTS, *SPEEDUPS, *STEPS, *OVERLAPS, *TRACED)
+Measure: TypeAlias = Annotated[  # one of those, or a name that an objective gives
+    str, WithJsonSchema({"anyOf": [{"enum": list(MEASURES)}, {"type": "string"}]})
+]
 
 Value: TypeAlias = bool | int | float | str | None
 Selection: TypeAlias = dict[str, Value | list[Value]]
