@@ -8,6 +8,7 @@ import pytest
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import train_test_split
 from sklearn.preprocessing import StandardScaler
+from threadpoolctl import threadpool_limits
 
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.execution.plan.grid import expand
@@ -60,6 +61,12 @@ def by_pandas(folder, files, keys, options):
         yield np.column_stack([scaler.transform(rows.to_numpy(float)), np.ones(len(y))]), y
 
 
+@pytest.fixture(autouse=True)
+def _one_thread():
+    with threadpool_limits(1):  # BLAS threads that wait for a busy core spin
+        yield
+
+
 @pytest.mark.parametrize("names", TABLES)
 def test_a_published_table_runs_with_the_keys_that_its_first_message_names(real_data, names):
     folder, files, (keys, options) = real_data / "tables", names.split(), TABLES[names]
@@ -78,7 +85,7 @@ def test_a_published_table_runs_with_the_keys_that_its_first_message_names(real_
     problem = posed(folder, dataset | keys, "squared" if regression else "logistic")
     (X, y), (X_test, y_test) = by_pandas(folder, files, keys, options)
     solver = "newton-cholesky" if len(X) > X.shape[1] else "newton-cg"
-    model = Ridge() if regression else LogisticRegression(solver=solver, tol=1e-12)
+    model = Ridge() if regression else LogisticRegression(solver=solver, tol=1e-10)
     w = model.set_params(fit_intercept=False).fit(X, y).coef_.ravel()
     losses = (X @ w - y) ** 2 / 2 if regression else np.logaddexp(0, -y * (X @ w))
     best = certified_optimum(problem)
