@@ -40,6 +40,8 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/peers.py --real $(REAL)
 	$(BIN)/python benchmarks/scale.py --real $(REAL)
 	$(BIN)/python benchmarks/kernels.py
+	$(BIN)/python benchmarks/dense_rows.py
+	$(BIN)/python benchmarks/tables.py
 	$(BIN)/python benchmarks/buffered.py
 	$(BIN)/python benchmarks/disturbed.py
 
