@@ -104,7 +104,7 @@ def typed(
     counts = np.bincount(_distinct(keys[:own]) // max(len(texts), 1), minlength=len(wordy))
     distinct = dict(zip(wordy.tolist(), counts.tolist(), strict=True))
     infinite, first_word = np.any(np.isinf(numbers[:, at]), axis=0), codes[is_word.argmax(0), at]
-    any_word, own_words = is_word.any(0), is_word[:own].sum(0).tolist()
+    any_word, own_words = np.any(is_word, axis=0), is_word[:own].sum(0).tolist()
     disguises = {
         code: kind
         for code in set(first_word.tolist())
