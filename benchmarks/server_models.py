@@ -169,28 +169,27 @@ def vectors_held(job, model: Model) -> float:
     return peak / (8 * model.d)
 
 
-def network(calls: int = 500) -> None:
+def network(calls: int = 2000) -> None:
     model = Model(Mlp, load(Source("mnist-centred"), classes=True), keys={"hidden": 128})
     print(f"\nMicroseconds for a gradient and its step, on MNIST with {model.d} weights")
     table(["method", "workers", "minibatch", "bare", "in a run", "ratio", "vectors a worker"])
     for name, workers, minibatch in (
-        ("async-sgd", 10, 64),
         ("async-sgd", 100, 64),
         ("async-sgd", 100, 1),
         ("minibatch-sgd", 100, 64),
         ("ringleader", 100, 64),
-        ("scaffold", 50, 64),
+        ("scaffold", 100, 64),
     ):
         settings = Settings(
             0.001, workers, engine="simulated", cluster=Cluster(minibatch=minibatch)
         )
         run = functools.partial(simulate, name, model, settings, calls * minibatch / model.n)
-        run()
+        held = vectors_held(run, model) / workers
         jobs = {"bare": functools.partial(bare, model, minibatch, calls), "run": run}
         timers = {key: functools.partial(cpu_seconds, job) for key, job in jobs.items()}
-        alone, ours = (1e6 * took / calls for took in medians(timers, 5).values())
+        alone, ours = (1e6 * took / calls for took in medians(timers, 3).values())
         cells = (f"{alone:.0f}", f"{ours:.0f}", f"{ours / alone:.2f}")
-        table_row([name, workers, minibatch, *cells, f"{vectors_held(run, model) / workers:.2f}"])
+        table_row([name, workers, minibatch, *cells, f"{held:.2f}"])
 
 
 if __name__ == "__main__":

@@ -168,6 +168,7 @@ class Jobs(NamedTuple):
     points: Points
     seniority: Seniority
     clocks: Clocks
+    in_rounds: bool  # all jobs share one point, and an idle worker keeps none
 
     def mark_idle(self, j: int) -> None:
         worker = self.workers[np.uintp(j)]
@@ -175,6 +176,9 @@ class Jobs(NamedTuple):
             worker.busy = False
             self.totals[0].busy -= 1
             self.seniority.remove(j)
+            if self.in_rounds:
+                self.points.release(self.current[j].point)
+                self.current[j].point = NONE
 
     def cancel(self, j: int) -> None:
         self.mark_idle(j)
@@ -206,7 +210,9 @@ class Jobs(NamedTuple):
             self.points.release(old)
             job.steps = totals.steps
         elif job.point == NONE:
-            raise RunError("workers.repeat was called for a worker that was never given an x")
+            raise RunError(
+                "workers.repeat needs an earlier job, in a method that is not synchronous"
+            )
         job.step, job.ordered, job.limit, job.repeats = totals.step, totals.now, limit, repeats
 
     def begin(self, j: int, free: float) -> None:
@@ -268,7 +274,9 @@ def new_jobs(
     workers, current = np.zeros(m, WORKER), np.zeros(m, JOB)
     workers["gradients"], current["worker"] = gradients, np.arange(m)
     current["point"] = current["behind"] = NONE
-    size = m + most_queued + 2  # one for the message in hand, and one that replaces another
+    in_rounds = not clocks.due.ranks
+    # One more for the message in hand, and one for a point that replaces another.
+    size = 2 + (0 if in_rounds else m + most_queued)
     rows = np.empty((size, len(x) + len(extra)))
     return Jobs(
         x=x,
@@ -281,4 +289,5 @@ def new_jobs(
         points=Points(rows, np.zeros(size, np.int64), _stack(size), totals),
         seniority=Seniority(*np.full((2, m + 1 if ordered else 0), m, np.uint32)),
         clocks=clocks,
+        in_rounds=in_rounds,
     )

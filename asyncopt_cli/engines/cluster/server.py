@@ -198,13 +198,12 @@ class Server(NamedTuple):
     def apply(self, sender: int) -> None:
         jobs, totals, first = self.jobs, self.jobs.totals[0], self.inbox[0]
         delay, point, cut_off = totals.steps - first.steps, first.point, int(first.cut_off)
-        if self.synchronous:  # the message is as stale as its stalest job
-            delay, cut_off = -1, 0
+        if self.synchronous:
+            delay = cut_off = 0
             for place in range(len(self.inbox)):
                 job = self.inbox[place]
-                cut_off += job.point != NONE and job.cut_off
-                if job.point != NONE and totals.steps - job.steps > delay:
-                    delay, point = totals.steps - job.steps, job.point
+                if job.point != NONE:
+                    point, cut_off = job.point, cut_off + job.cut_off
         if self.keeps_state:
             call(self.evaluate, ())
         ratio = jobs.workers[np.uintp(sender)].rate_ratio
