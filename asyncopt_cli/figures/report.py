@@ -5,6 +5,7 @@ import dataclasses
 import datetime
 import io
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -102,31 +103,40 @@ def _interval(verdict: Verdict) -> str:
     return " to ".join(wording.number(end).replace("inf", "∞") for end in ends)
 
 
+def write_page(path: Path, template: str, **facts: Any) -> Path:
+    """Fill in one of this folder's templates. The files that it shows are found from `path`."""
+    root = path.parent
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=template.endswith(".html.j2"),
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.tests |= {"on_disk": lambda file: bool(file) and (root / file).is_file()}
+    environment.filters |= {
+        "embedded": lambda file: _embedded((root / file).read_bytes()),
+        "thumbnail": lambda file: _embedded(_thumbnail(root / file)),
+        "tally": lambda parts: tally(verdict for part in parts for verdict in part["verdicts"]),
+        "interval": _interval,
+        "deciding": lambda verdict: overall(verdict.cases, verdict.best)[1],
+        "cell": lambda text: re.sub(r"([\\|<*`\[])", r"\\\1", " ".join(str(text).split())),
+    }
+    today = datetime.date.today().isoformat()
+    page = environment.get_template(template).render(facts, version=__version__, date=today)
+    tables.publish({path: page.encode(errors="replace")}, sync=False)
+    return path
+
+
 def write_report(
     root: Path, title: str, sections: Sequence[Section], papers: Mapping[str, str] | None = None
 ) -> Path:
     """Write the page into `root`. `papers` maps the sections' papers to their citations."""
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.tests |= {"on_disk": lambda path: bool(path) and (root / path).is_file()}
-    environment.filters |= {
-        "embedded": lambda path: _embedded((root / path).read_bytes()),
-        "thumbnail": lambda path: _embedded(_thumbnail(root / path)),
-        "tally": lambda parts: tally(verdict for part in parts for verdict in part["verdicts"]),
-        "interval": _interval,
-        "deciding": lambda cases: overall(cases)[1],
-    }
-    template = Path(__file__).with_name("report.html.j2").read_text("utf-8")
-    page = environment.from_string(template).render(
-        title=title,
-        sections=[
-            part
-            | {"anchor": f"s{number}"}
-            | {"verdicts": list(map(Verdict.from_data, part.get("verdicts", [])))}
-            for number, part in enumerate(sections, 1)
-        ],
-        papers=papers or {},
-        version=__version__,
-        date=datetime.date.today().isoformat(),
+    parts = [
+        part
+        | {"anchor": f"s{number}"}
+        | {"verdicts": list(map(Verdict.from_data, part.get("verdicts", [])))}
+        for number, part in enumerate(sections, 1)
+    ]
+    return write_page(
+        root / REPORT, "report.html.j2", title=title, sections=parts, papers=papers or {}
     )
-    tables.publish({root / REPORT: page.encode(errors="replace")}, sync=False)
-    return root / REPORT

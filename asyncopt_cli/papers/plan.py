@@ -13,7 +13,6 @@ from asyncopt_cli.spec.paper import PaperNotes
 from asyncopt_cli.spec.terms import listed
 from asyncopt_cli.spelling import hint
 from asyncopt_cli.store.verdicts import weakest
-from asyncopt_cli.system import machine
 from asyncopt_cli.system.paths import shipped
 
 _FEWEST_FOR_A_CURVE = 4  # real cores; with fewer, the figures draw simulated speedups
@@ -78,6 +77,20 @@ def _renamed(value: Any, labels: Mapping[str, str], naming: bool = False) -> Any
     return labels.get(value, value) if naming else value
 
 
+def _place_the_model(spec: dict[str, Any], here: int, most: int) -> None:
+    """Runs that model cache lines stand in for real cores, so a large machine leaves them out.
+
+    With very few cores, the speedup panels show them by themselves. In between, they get panels
+    of their own, beside the real cores'.
+    """
+    if here >= most and isinstance(spec["algorithm"], list):
+        spec["algorithm"] = [each for each in spec["algorithm"] if "handoff_ns" not in str(each)]
+    elif here >= _FEWEST_FOR_A_CURVE and "handoff_ns" in str(spec["algorithm"]):
+        parts = spec["figures"][0]["parts"]
+        at = next(at for at, part in enumerate(parts) if part.get("y") == "speedup")
+        parts.insert(at + 1, parts[at] | {"min_cores": most})
+
+
 def plan(paper: Paper, figure: int, setup: Setup) -> Task:
     """The figure's spec at the setup's scale, on the data and the cores that are here."""
     path = paper.figures[figure]
@@ -86,17 +99,20 @@ def plan(paper: Paper, figure: int, setup: Setup) -> Task:
     spec = spec_from_mapping(written, path, notes.quick.set if quick else {}).document.data
     departures = [*notes.departures, *(notes.quick.departures * quick)]
 
-    here, cores = machine.usable_cores(), listed(spec.get("cores", 1))
+    here, cores = setup.cores, listed(spec.get("cores", 1))
     if spec.get("engine") == "auto" and max(cores) > here:
         departures.append(f"This machine has {here} usable cores, so larger counts are simulated.")
         if len(cores) > 2 and here >= _FEWEST_FOR_A_CURVE:  # a sweep takes in the machine's own
             spec["cores"] = sorted({*cores, here})
 
+    _place_the_model(spec, here, max(cores))
+
     entries = [{"name": d} if isinstance(d, str) else d for d in listed(spec["dataset"])]
     datasets, labels, grades = [], {}, {}
     for entry in entries:
         name, called = entry["name"], entry.get("label", entry["name"])
-        used = setup.substitute(entry, notes.quick.rows_of(name, min(here, max(cores))))
+        rows = notes.quick.rows_of(name, min(here, max(cores)))
+        used = setup.substitute(entry, rows, notes.quick.features)
         label = labels[called] = called.replace(name, used.label, 1)
         datasets.append(used.keys | ({} if label == used.keys.get("name") else {"label": label}))
         grades[label] = weakest([used.grade, notes.grades.get(called)])
@@ -104,6 +120,6 @@ def plan(paper: Paper, figure: int, setup: Setup) -> Task:
 
     spec = _renamed(spec, labels) | {"dataset": datasets, "name": f"{paper.name} Figure {figure}"}
     departures = [departure for departure in dict.fromkeys(departures) if departure]
-    spec["paper"] = written["paper"] | {"departures": departures, "grades": grades}
+    spec["paper"] |= {"departures": departures, "grades": grades}
     names = list(dict.fromkeys(entry["name"] for entry in entries))
     return Task(paper, figure, spec_from_mapping(spec, path), names)

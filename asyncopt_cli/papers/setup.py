@@ -10,6 +10,7 @@ from asyncopt_cli.data.names import canonical_name, require_name
 from asyncopt_cli.data.remote.catalogue import Entry, catalogue
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.store.verdicts import Grade
+from asyncopt_cli.system import machine
 
 SMALL_DOWNLOAD = 50  # megabytes: the most that the quick scale fetches for one dataset
 
@@ -44,6 +45,7 @@ class Setup:
     out: Path
     files: Mapping[str, Path] = field(default_factory=dict)
     download: bool = False
+    cores: int = field(default_factory=lambda: machine.usable_cores())
 
     def command(self, paper: str, figure: int | None, datasets: Sequence[str]) -> str:
         """The command that redraws a figure on these datasets, or a paper's tables."""
@@ -54,8 +56,13 @@ class Setup:
             words += ["--data", f"{name}={self.files[name]}"]
         return shlex.join([*words, "--out", str(self.out)])
 
-    def substitute(self, keys: dict[str, Any], rows: int | None) -> Substitute:
-        """What to run for a paper's dataset, which the quick scale cuts to `rows`."""
+    def substitute(
+        self, keys: dict[str, Any], rows: int | None, width: int | None = None
+    ) -> Substitute:
+        """What to run for a paper's dataset, which the quick scale cuts to `rows`.
+
+        A stand-in narrows with its rows, unless it is to keep its set's `width`, up to that many.
+        """
         name = keys["name"]
         if path := self.files.get(name):
             # A file that bears a catalogue name must not pass for the catalogue's.
@@ -75,6 +82,7 @@ class Setup:
         real = self._holder(entry, rows)
         if real is None:
             generated = keys | {"name": entry.stand_in, "rows": rows}
+            generated |= {"features": min(width, entry.features)} if width else {}
             departure = f"The generated {entry.stand_in} stands in for {name}."
             return Substitute(generated, entry.stand_in, "stand-in", departure)
         if rows == whole:

@@ -10,6 +10,7 @@ algorithm:
   - {name: minibatch-sgd, block: 20, cores: 20, stop: {epochs: 100}}
   - {name: adsaga, block: 20, engine: simulated, cluster: {work: fixed}}
   - {name: minibatch-saga, block: 20, engine: simulated, cluster: {work: fixed}}
+  - {name: adsaga, label: ADSAGA for 100 epochs, block: 20, cores: 20, stop: {distance: null, epochs: 100}}
   - {name: iag, label: Control, block: 20, cores: 20, step_size: 0.01/L}
 engine: auto  # MPI where the workers fit
 cores: [5, 10, 15, 20, 30]
@@ -48,51 +49,58 @@ figures:
 
 claims:
   - claim: After 100 epochs, the SGD variants are substantially further from the solution
+    id: sgd-far-behind
     source: 'Section 4: they "do substantially worse"'
     kind: ratio
     measure: distance
     epoch: 100
     where: &twenty {cores: 20, cluster.work: exponential}
     of: {algorithm: [async-sgd, minibatch-sgd]}
-    to: {algorithm: adsaga}
+    to: {base_label: ADSAGA for 100 epochs}
     at_least: 2
     confidence: 0.95
     note: SGD's noise floor depends on the noise and the size of the problem, which is cut here.
   - claim: ADSAGA and IAG need a similar number of iterations
+    id: like-iag-in-iterations
     source: 'Section 4: "ADSAGA and IAG perform similarly"'
     kind: ratio
     measure: epochs
     where: *twenty
     of: {base_label: IAG}
-    to: {algorithm: adsaga}
+    to: {base_label: ADSAGA}
     at_least: 0.8
     at_most: 1.25
     confidence: 0.95
     control: {base_label: Control}
     note: The paper compares distances after 100 epochs, and this claim the epochs to 1e-10.
   - claim: Minibatch SAGA needs fewer iterations than ADSAGA
+    id: minibatch-fewer-iterations
     source: 'Section 4: "minibatch-SAGA performs slightly better in terms of iteration complexity"'
     kind: ratio
     measure: epochs
     where: *twenty
-    of: {algorithm: adsaga}
+    of: {base_label: ADSAGA}
     to: {algorithm: minibatch-saga}
     at_least: 1
     confidence: 0.95
     note: The lead is small, and the paper does not say how many of its workers were slow.
   - claim: The asynchronous methods take less wall-clock time than minibatch SAGA
+    id: async-faster
     source: 'Section 4: they "perform better in terms of wallclock time"'
     kind: ratio
     measure: seconds
+    where: {cores: [5, 10, 15, 20, 30], cluster.work: exponential}
     of: {algorithm: minibatch-saga}
     to: {base_label: [ADSAGA, IAG]}
     at_least: 1
     confidence: 0.95
     note: &small A message holds a thousandth of the paper's work, so the server may be what limits every method.
   - claim: Their lead in wall-clock time grows with the number of workers
+    id: lead-grows
     source: 'Section 4: "The advantage of asynchrony increases with the number of machines"'
     kind: trend
     measure: seconds
+    where: {cores: [5, 10, 15, 20, 30], cluster.work: exponential}
     of: {algorithm: minibatch-saga}
     to: {base_label: [ADSAGA, IAG]}
     over: cores
@@ -100,12 +108,13 @@ claims:
     confidence: 0.95
     note: *small
   - claim: ADSAGA and IAG take a similar wall-clock time
+    id: like-iag-in-time
     source: 'Section 4: "Both IAG and ADSAGA perform similarly"'
     kind: ratio
     measure: seconds
     where: *twenty
     of: {base_label: IAG}
-    to: {algorithm: adsaga}
+    to: {base_label: ADSAGA}
     at_least: 0.5
     at_most: 2
     confidence: 0.95
@@ -113,12 +122,13 @@ claims:
     note: Each method's step is chosen on one run, whose order of arrivals does not repeat.
   # Exponential work times would decide this by themselves: a round lasts as long as the slowest.
   - claim: On the simulated clock, with fixed work times, ADSAGA finishes before minibatch SAGA
+    id: faster-when-simulated
     source: 'Section 4: it is faster "due to the cost of waiting for all workers to synchronize"'
     kind: ratio
     measure: simulated_time
-    where: {cluster.work: fixed}
+    where: {cores: [5, 10, 15, 20, 30], cluster.work: fixed}
     of: {algorithm: minibatch-saga}
-    to: {algorithm: adsaga}
+    to: {base_label: ADSAGA}
     at_least: 1
     confidence: 0.95
     note: >-
@@ -143,15 +153,20 @@ paper:
       Simulated workers take exponential times, as in the paper's model. Real ones may vary far less,
       so a panel with fixed times is added. The simulated clock charges nothing for the network or the
       server, and decides no claim about wall-clock time.
-    - Steps are the fastest to 1e-10, and only for SGD the closest after 100 epochs.
+    - Steps are the fastest to 1e-10, except in the runs that are compared after 100 epochs.
     - The control is IAG at a step of 0.01/L, far below its best.
   grades: {gaussian-noisy: stand-in}
+  capped: [{base_label: Control}]
+  expect: [{where: {base_label: [ADSAGA, IAG, Minibatch SAGA]}, epochs: {1e-10: 90}}]
   quick:
     rows: 600
     set:
       dataset.features: 200
       algorithm.block: 2
-      cores: [5, 20, 30]
+      cores: &fewer [5, 20, 30]
+      claims.3.where.cores: *fewer
+      claims.4.where.cores: *fewer
+      claims.6.where.cores: *fewer
       dataset.seed: [0, 1, 2]
       stop.epochs: 200
       stop.checkpoints_per_epoch: 0.2

@@ -22,6 +22,7 @@ figures:
 
 claims:
   - claim: On sparse data, sparse and lagged updates converge alike per epoch
+    id: sparse-like-lagged
     source: 'Section 6.3: "similar convergence in terms of number of iterations"'
     kind: ratio
     measure: epochs
@@ -34,6 +35,7 @@ claims:
     control: {label: Control}
     note: The paper gives no step for this figure, and the sparse estimator's extra noise grows with the step.
   - claim: On sparse data, both are faster in time than dense updates
+    id: faster-than-dense
     source: 'Section 6.3: "faster convergence for sparse datasets"'
     kind: ratio
     measure: seconds
@@ -44,6 +46,7 @@ claims:
     confidence: 0.95
     note: Dense updates are vectorised here, which the paper's Scala code may not have been.
   - claim: On sparse data, sparse updates are faster in time than lagged ones
+    id: sparse-beats-lagged
     source: 'Section 6.3: "slightly faster in terms of runtime"'
     kind: ratio
     measure: seconds
@@ -54,6 +57,7 @@ claims:
     confidence: 0.95
     note: A slight lead in time depends on how each update is compiled.
   - claim: On Covtype, the three take a similar time
+    id: covtype-alike
     source: 'Section 6.3: "the three approaches exhibit similar performance"'
     kind: ratio
     measure: seconds
@@ -82,6 +86,8 @@ paper:
       It reads no cost off these curves. Claims use the cost to 1e-5, and to 3e-3 on Covtype, where
       the three methods have the same iterates and so the level makes no difference.
     - The controls are Sparse SAGA at a quarter of the step, and for Covtype the times on RCV1.
+  expect:
+    - {where: {dataset: [rcv1-train, real-sim], label: [Dense SAGA, Lagged SAGA, Sparse SAGA]}, epochs: {1e-5: 10, 1e-10: 22}}
   quick:
     rows: {rcv1-train: 8000, real-sim: 8000, covtype: 50000}
     set: {stop: {suboptimality: 1e-6, epochs: 15}}

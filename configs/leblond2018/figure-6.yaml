@@ -21,6 +21,7 @@ figures:
 
 claims:
   - claim: On real cores, the overlap is an order of magnitude above their number
+    id: far-above-cores
     source: 'Section 6.7.2: "order of magnitude bigger than p"'
     kind: reaches
     measure: tau_per_core
@@ -29,6 +30,7 @@ claims:
     confidence: 0.95
     note: &pauses The largest overlap comes from a thread's longest pause, which depends on the system and its runtime.
   - claim: On real cores, it grows about linearly up to 30
+    id: linear-to-30
     source: 'Section 6.7.2: "roughly linear with respect to the number of cores until 30 cores"'
     kind: trend
     measure: tau_max
@@ -40,6 +42,7 @@ claims:
     control: {label: Control, engine: simulated}
     note: *pauses
   - claim: On real cores, it grows faster after 30
+    id: steeper-after-30
     source: 'Section 6.7.2: "what may be a phase transition where the slope increases significantly"'
     kind: trend
     measure: tau_max
@@ -49,6 +52,7 @@ claims:
     confidence: 0.95
     note: The paper's machine had 40 cores in all, so its last threads shared them with the system.
   - claim: On real cores, it does not grow after the first epoch
+    id: settles-early
     source: 'Section 6.7.2: "τ does not seem to depend on the number of epochs"'
     kind: ratio
     measure: tau_max

@@ -19,21 +19,24 @@ figures:
 
 claims:
   - claim: With atomic writes, ASAGA reaches machine precision
+    id: atomic-converges
     source: 'Appendix F.2: it converges "linearly up to machine precision"'
     kind: reaches
-    where: {writes: atomic}
+    where: {writes: atomic, cores: [2, 10]}
     value: 1e-13
     confidence: 0.95
     control: {writes: plain}
     note: The paper gives no step or budget for this figure.
   - claim: With plain writes, it stalls
+    id: plain-stalls
     source: 'Appendix F.2: it "fails to converge beyond a specific level of suboptimality"'
     kind: stalls
-    where: {writes: plain}
+    where: {writes: plain, cores: [2, 10]}
     value: 1e-13
     confidence: 0.95
     note: How often a plain write is lost depends on the processor, and on simulated cores on the model.
   - claim: Plain writes start faster
+    id: plain-starts-faster
     source: 'Appendix F.2: "the non-thread safe version starts faster"'
     kind: ratio
     measure: seconds
@@ -52,6 +55,7 @@ paper:
   departures:
     - The paper gives no core count or step. These are 2 and 10 cores, at its best step on RCV1.
     - Machine precision is taken as 1e-13, the accuracy to which the optimum is certified.
+  expect: [{where: {writes: atomic}, epochs: {1e-15: 40}}]
   quick:
     rows: 10000
     rows_per_core: 2500

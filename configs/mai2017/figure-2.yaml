@@ -15,6 +15,7 @@ figures:
 
 claims:
   - claim: A larger step is faster at first
+    id: larger-step-faster
     source: 'Section IV: "the iterates with larger γ converge faster to its error ball"'
     kind: trend
     measure: distance
@@ -24,6 +25,7 @@ claims:
     confidence: 0.95
     note: The largest step may already be at its floor after one epoch.
   - claim: A larger step ends on a higher floor
+    id: larger-step-higher-floor
     source: 'Section IV: they "fluctuate sooner with larger magnitude"'
     kind: trend
     measure: distance

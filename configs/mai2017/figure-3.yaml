@@ -23,6 +23,7 @@ figures:
 
 claims:
   - claim: Early on, the distance is nearly the same for any number of threads
+    id: alike-early
     source: &identical 'Section IV: "the convergence behavior is nearly identical"'
     kind: ratio
     measure: distance
@@ -35,6 +36,7 @@ claims:
     control: &control {label: Control, cores: 4}
     note: &drops On real threads, how many partial derivatives are dropped as stale depends on the machine.
   - claim: At the end, the distance is nearly the same for any number of threads
+    id: alike-at-end
     source: *identical
     kind: ratio
     measure: distance
@@ -46,6 +48,7 @@ claims:
     control: *control
     note: *drops
   - claim: It is also nearly the same when every read is as old as the bound allows
+    id: alike-at-bound
     source: 'Section IV: below a certain delay, "the asynchrony does not affect the convergence rate"'
     kind: ratio
     measure: distance

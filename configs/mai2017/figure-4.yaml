@@ -16,6 +16,7 @@ figures:
 
 claims:
   - claim: The iterations fall almost in proportion to the batch size
+    id: linear-in-batch
     source: 'Section IV: "a near-linear reduction in the number of iterations"'
     kind: trend
     measure: iterations
@@ -37,6 +38,7 @@ paper:
     - On simulated cores the master keeps up, so delays stay near 1, well inside the bound of 5.
     - The text gives neither the batch sizes nor the steps. Each batch gets its fastest step.
     - The control keeps one step for two batch sizes, so that the larger cannot gain.
+  expect: [{where: {label: ICD}, epochs: {1e-4: 1170}}, {epochs: {3e-2: 10}}]
   quick:
     rows: 500
     set: {algorithm.0.batch: [100, 300, 1000], stop.suboptimality: 1e-2, stop.epochs: 30}

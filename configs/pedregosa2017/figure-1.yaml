@@ -4,10 +4,19 @@ dataset: [kdd2010-raw, kdd2012, criteo]
 problem: {l2: 1/n, l1: {nonzero: 0.1}}
 algorithm:
   - {name: proxasaga, step_size: 1/(2*Ls)}
-  - {name: asyspcd, stop: &seldom {checkpoints_per_epoch: 0.2}}  # its automatic step is 1/Lc
-  - {name: fista, stop: *seldom}  # backtracks
+  # For the curves and the leads. `reproduce` ends these runs once they are far enough behind.
+  - {name: asyspcd, lipschitz: own, cores: [1, 10], stop: {epochs: 20000}}  # its automatic step is 1/Lc
+  - {name: fista, cores: [1, 10], stop: {epochs: 20000, checkpoints_per_epoch: 0.2}}  # backtracks
+  # For the rivals' speedups, at levels that they reach.
+  - {name: asyspcd, lipschitz: own, stop: {suboptimality: 1e-5}}
+  - {name: fista, stop: {suboptimality: 1e-2, checkpoints_per_epoch: 0.2}}
+  # For the model of cache lines, where real cores are lacking. FISTA cannot be simulated.
+  - <<: &model {engine: simulated, simulation: {handoff_ns: [40, 230]}, stop: {suboptimality: 1e-3}}
+    name: proxasaga
+    step_size: 1/(2*Ls)
+  - {<<: *model, name: asyspcd, lipschitz: own}
 engine: auto
-cores: [1, 2, 4, 10, 20]
+cores: [1, 4, 10, 20]
 search: false
 seeds: [0, 1, 2]
 stop: {suboptimality: 1e-10, epochs: 5000, seconds: 200000}
@@ -16,21 +25,29 @@ figures:
   - name: figure-1
     over_fastest: false
     parts:
-      - {title: On 1 core and on 10, kind: convergence, x: seconds, where: {cores: [1, 10]}, min_cores: 10}
-      - {title: Speedup, kind: speedup, y: speedup, min_cores: 4}
-      - {title: one real core, ours: true, kind: convergence, x: seconds, where: {cores: 1}}
+      - {title: On 1 core and on 10, kind: convergence, x: seconds, where: {target: 1e-10, cores: [1, 10]}, min_cores: 10}
+      - title: Speedup
+        kind: speedup
+        y: speedup
+        where: {stop.epochs: 5000}
+        min_cores: 4
+        guides:
+          - {label: stated in the paper, x: 20, y: 11, where: {dataset: kdd2010-raw}}
+          - {label: "the paper's most", y: 6, where: {dataset: criteo}}
+      - {title: one real core, ours: true, kind: convergence, x: seconds, where: {target: 1e-10, cores: 1}}
   - name: timing-table
     title: The timing table of Appendix F.3
     kind: table
     y: seconds
-    where: {cores: up to 10}
+    where: {target: 1e-10, cores: up to 10}
 
 claims:
   - claim: On one core, ProxASAGA is significantly faster than FISTA and AsySPCD
+    id: faster-on-one-core
     source: 'Section 4: "ProxASAGA is significantly faster on these problems"'
     kind: ratio
     measure: seconds
-    where: {cores: 1}
+    where: {target: 1e-10, cores: 1}
     of: {algorithm: [fista, asyspcd]}
     to: {algorithm: proxasaga}
     at_least: 2
@@ -39,26 +56,29 @@ claims:
       The passes that FISTA and AsySPCD need grow with the rows, of which the paper has millions, and
       its FISTA is in Python where this one is compiled.
   - claim: On ten cores, ProxASAGA is at least 5 times as fast as FISTA
+    id: beats-fista
     source: 'Section 4: "between 5x and 80x". Its own table goes up to 92, so only the lower end is held'
     kind: ratio
     measure: seconds
-    where: {cores: 10}
+    where: {target: 1e-10, cores: 10}
     of: {algorithm: fista}
     to: {algorithm: proxasaga}
     at_least: 5
     confidence: 0.95
     note: *rivals
   - claim: On ten cores, ProxASAGA is at least 13 times as fast as AsySPCD
+    id: beats-asyspcd
     source: 'Section 4: "between 13x and 290x". Its own table goes up to 296, so only the lower end is held'
     kind: ratio
     measure: seconds
-    where: {cores: 10}
+    where: {target: 1e-10, cores: 10}
     of: {algorithm: asyspcd}
     to: {algorithm: proxasaga}
     at_least: 13
     confidence: 0.95
     note: *rivals
   - claim: ProxASAGA is significantly faster on ten cores than on one
+    id: ten-cores-faster
     source: 'Section 4: "a significant speedup over its sequential counterpart"'
     kind: reaches
     measure: speedup
@@ -69,6 +89,7 @@ claims:
       The paper's weights are far larger than any cache. Where they fit in one, a single core gains
       more from that than several do.
   - claim: Its speedup is larger on KDD2010, where Δ is small, than on Criteo
+    id: speedup-by-delta
     source: 'Section 4: KDD 2010 "achieves a 11x speedup, while in Criteo the speedup is never above 6x"'
     kind: ratio
     measure: speedup
@@ -79,6 +100,7 @@ claims:
     confidence: 0.95
     note: The two sets also differ in the length of their rows, and short rows leave more time to overhead.
   - claim: AsySPCD has the highest speedup
+    id: asyspcd-scales-best
     source: 'Figure 1, caption: "AsySpcd achieves the highest speedups"'
     kind: ratio
     measure: speedup
@@ -102,8 +124,21 @@ paper:
     - >-
       The prox is applied to a weight's current value (prox_at: current), as in the authors' code.
       Algorithm 2 as printed applies it to the value that was read, and stalls on many cores.
+    - >-
+      AsySPCD steps by one over each coordinate's own Lc. With the largest Lc for all, the epochs
+      that it needs grow with the rows, and it could not reach the level that the paper's table times.
+    - >-
+      The paper ran the rivals to 1e-10, which took it 93 hours on ten cores alone. Here a rival
+      stops once it has run 1.5 times as long as a claim requires, so its lead may be a bound.
+    - The speedups of AsySPCD are read at 1e-5, and those of FISTA at 1e-2.
+  capped: [{algorithm: [asyspcd, fista], target: 1e-10}]
+  expect:
+    - {where: {algorithm: proxasaga}, epochs: {1e-5: 10, 1e-10: 24}}
+    - {where: {algorithm: asyspcd}, epochs: {1e-5: 50, 1e-10: 150}}
+    - {where: {algorithm: fista}, epochs: {1e-2: 100, 1e-10: 5000}}
   quick:
     rows: {kdd2010-raw: 4000, kdd2012: 2000, criteo: 1000}
     rows_per_core: 500
-    set: {cores: [1, 10, 20], stop.epochs: 1000}
-    departures: ["Runs end after 1,000 epochs, and there are fewer core counts."]
+    features: 1200000
+    set: {paper.capped: []}
+    departures: [No rival is capped.]

@@ -19,21 +19,30 @@ algorithm:
   - <<: [*asaga-kdd, *further]
   - <<: [*asaga-rcv1, *further]
   - <<: [*asaga-avazu, *further]
+  # For the model of cache lines, where real cores are lacking.
+  - <<: [*accelerated, &model {engine: simulated, simulation: {handoff_ns: [40, 230]}, stop: {suboptimality: 1e-1, checkpoints_per_epoch: 1}}]
+  - {<<: *model, name: kromagnon, step_size: 1/(2*L)}
+  - {<<: *model, name: asaga, step_size: 1/(3*L)}
 engine: auto
-cores: [1, 2, 4, 8, 12, 16, 20]
+cores: [1, 4, 10, 20]
 seeds: [0, 1, 2]
-stop: {suboptimality: 1e-5, epochs: 5000, seconds: 100000, checkpoints_per_epoch: 0.1}
+stop: {suboptimality: 1e-5, epochs: 10000, seconds: 100000, checkpoints_per_epoch: 0.1}
 
 figures:
   - name: figure-1
     over_fastest: false
     parts:
       - {kind: convergence, x: epochs, where: &curves {target: 1e-8}}
-      - {kind: convergence, x: seconds, where: *curves, min_cores: 20}
-      - {kind: speedup, y: speedup, where: &speedups {target: 1e-5}, min_cores: 4}
+      - {kind: convergence, x: seconds, where: *curves}  # on real cores only
+      - kind: speedup
+        y: speedup
+        where: {target: [1e-5, 1e-1]}
+        min_cores: 4
+        guides: [{label: "the paper's, for ASAGA", x: 20, y: 10, where: {dataset: kdd2010}}]
 
 claims:
   - claim: On 20 threads, acceleration needs significantly fewer passes
+    id: fewer-passes
     source: &improvement 'Section 5: "significant improvement of AS-Acc-SVRG for ill-conditioned tasks"'
     kind: ratio
     measure: epochs
@@ -42,10 +51,12 @@ claims:
     to: {algorithm: acc-svrg}
     at_least: 2
     confidence: 0.95
+    grade: real data  # the level of 1e-8 is ours
     note: &curvature >-
       Acceleration helps where l2 sets the least curvature. Other data may have more curvature of its
       own, and the paper names no level at which to compare.
   - claim: On 20 threads, it takes significantly less time
+    id: less-time
     source: *improvement
     kind: ratio
     measure: seconds
@@ -54,12 +65,14 @@ claims:
     to: {algorithm: acc-svrg}
     at_least: 2
     confidence: 0.95
+    grade: real data
     note: *curvature
   - claim: The three methods have similar speedups
+    id: similar-speedups
     source: 'Section 5: "similar practical speed-ups among the three methods"'
     kind: ratio
     measure: speedup
-    where: *speedups
+    where: &speedups {target: 1e-5}
     of: {algorithm: [kromagnon, asaga], cores: 20}
     to: {algorithm: acc-svrg, cores: 20}
     at_least: 0.5
@@ -68,6 +81,7 @@ claims:
     control: {algorithm: asaga, cores: 1}
     note: ASAGA makes two atomic writes for each of the others' one, and their cost depends on the processor.
   - claim: The speedup falls as Δ grows
+    id: speedup-by-delta
     source: 'Section 5: "a strong correlation between the practical speed-up and Δ"'
     kind: trend
     measure: speedup
@@ -87,9 +101,16 @@ paper:
     - >-
       The caption sets 1e-5 for the speedups alone. Claims about convergence use the cost to 1e-8,
       as in this paper's other figures here.
-    - Three seeds in place of one.
+    - The rivals stop once they have spent three times the passes and the time of AS-Acc-SVRG.
+    - Three seeds in place of one, on four core counts.
+  capped: [{<<: *curves, algorithm: [kromagnon, asaga]}]
+  expect:
+    - {where: {algorithm: acc-svrg, dataset: rcv1}, epochs: {1e-3: 220, 1e-5: 390, 1e-8: 670}}
+    - {where: {algorithm: acc-svrg}, epochs: {1e-3: 100, 1e-5: 230, 1e-8: 370}}
+    - {where: {}, epochs: {1e-3: 110, 1e-5: 650, 1e-8: 2000}}
   quick:
     rows: {kdd2010: 500, rcv1: 500, avazu-site: 800}
     rows_per_core: 250
+    features: 10000000
     set: {cores: [1, 10, 20], stop.epochs: 2000}
-    departures: ["Runs end after 2,000 epochs, and there are fewer core counts."]
+    departures: ["Runs end after 2,000 epochs, and 4 cores are left out."]

@@ -16,6 +16,7 @@ figures:
 
 claims:
   - claim: The correction helps on every dataset
+    id: correction-helps
     source: 'Appendix G: "the improvement is consistent in our experiments"'
     kind: ratio
     measure: epochs
@@ -24,7 +25,8 @@ claims:
     at_least: 1
     confidence: 0.95
     note: The gain is a few per cent where Δ is large, so it may depend on the level that is read.
-  - claim: It helps more as Δ shrinks
+  - claim: It helps more as Δ shrinks, over all four sets
+    id: gain-by-delta
     source: 'Appendix G: "Δ is decreasing and we observe more improvement"'
     kind: trend
     measure: epochs
@@ -33,7 +35,19 @@ claims:
     over: delta
     direction: falling
     confidence: 0.95
-    note: Δ describes the commonest feature, and the correction acts on the rare ones.
+    note: &rare Δ describes the commonest feature, and the correction acts on the rare ones.
+  - claim: It does so without the identity matrix too, whose Δ is far below the others'
+    id: gain-by-delta-on-data
+    source: 'Appendix G: from one panel to the next, "Δ is decreasing and we observe more improvement"'
+    kind: trend
+    measure: epochs
+    where: {dataset: [kdd2010, rcv1-train, news20]}
+    of: {correction: false}
+    to: {correction: true}
+    over: delta
+    direction: falling
+    confidence: 0.95
+    note: *rare
 
 paper:
   title: The sparse variance correction
@@ -43,6 +57,8 @@ paper:
   departures:
     - On data of another size, l2 is scaled to keep the paper's ratio of κ to n.
     - The paper reads no cost off these curves. Claims here use the cost to 1e-8.
+  expect:
+    - {where: {algorithm: [acc-svrg, acc-svrg-lagged, katyusha]}, epochs: {1e-8: 150}}
   quick:
     rows: {identity: 2000, kdd2010: 1000, rcv1-train: 1000, news20: 200}
     set: {seeds: [0, 1, 2]}

@@ -17,6 +17,7 @@ figures:
 
 claims:
   - claim: The sparse estimator is faster in time than lagged updates
+    id: sparse-beats-lagged
     source: 'Appendix H: a "running time improvement from adopting the sparse estimator"'
     kind: ratio
     measure: seconds
@@ -34,6 +35,8 @@ paper:
   departures:
     - On data of another size, l2 is scaled to keep the paper's ratio of κ to n.
     - The paper reads no cost off these curves. Claims here use the cost to 1e-8.
+  expect:
+    - {where: {algorithm: [acc-svrg, acc-svrg-lagged, katyusha]}, epochs: {1e-8: 150}}
   quick:
     rows: {kdd2010: 4000, rcv1-train: 4000, news20: 600}
     set: {seeds: [0, 1, 2]}

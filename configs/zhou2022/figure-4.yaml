@@ -13,6 +13,7 @@ figures:
 
 claims:
   - claim: Restarts only slow it down
+    id: restarts-slow
     source: 'Appendix I: "the restarts only deteriorate the performance"'
     kind: ratio
     measure: epochs
@@ -32,7 +33,9 @@ paper:
     - The paper reads no cost off these curves. Claims here use the cost to 1e-8.
     - >-
       The text names only the two ends of ω. Those between them restart every 39 and every 60 passes,
-      well within a run. The restart points are not marked.
+      well within a run.
+  expect:
+    - {where: {algorithm: [acc-svrg, acc-svrg-lagged, katyusha]}, epochs: {1e-8: 150}}
   quick:
     rows: 1000
     set: {seeds: [0, 1, 2]}

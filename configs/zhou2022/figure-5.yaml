@@ -10,10 +10,10 @@ dataset:
 algorithm:
   - {name: acc-svrg, label: SS-Acc-SVRG, writes: plain}
   - katyusha
-  - {name: kromagnon, label: SVRG, writes: plain, step_size: 1/(4*L), stop: {epochs: 700, checkpoints_per_epoch: 0.2}}  # the control
+  - {name: kromagnon, label: SVRG, writes: plain, step_size: 1/(4*L), stop: {checkpoints_per_epoch: 0.2}}  # the control
 step_size: 1/L  # which gives the accelerated methods their default parameters
 seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
-stop: {suboptimality: 1e-8, epochs: 500}
+stop: {suboptimality: 1e-8, epochs: 1000}
 
 figures:
   - {name: figure-5, kind: convergence, x: epochs, band: std, columns: 2}
@@ -21,6 +21,7 @@ figures:
 claims:
   # A factor within 1.25 of 3 in passes, over a factor of 10 in l2, is a slope of -0.57 to -0.38.
   - claim: With ten times the l2, accelerated methods need about 3 times fewer passes
+    id: square-root-law
     source: 'Appendix J: "around 3-times faster in terms of the number of data passes"'
     kind: trend
     measure: epochs
@@ -32,6 +33,7 @@ claims:
     control: {algorithm: kromagnon}
     note: With the larger l2, κ is close to n, where the passes stop falling as its square root.
   - claim: SS-Acc-SVRG and Katyusha need a similar number of passes
+    id: like-katyusha
     source: 'Appendix H: by passes, they "show similar performance"'
     kind: ratio
     measure: epochs
@@ -51,7 +53,9 @@ paper:
   departures:
     - On data of another size, l2 is scaled to keep the paper's ratio of κ to n.
     - The paper reads no cost off these curves. Claims here use the cost to 1e-8.
+  expect:
+    - {where: {algorithm: [acc-svrg, acc-svrg-lagged, katyusha]}, epochs: {1e-8: 150}}
   quick:
-    rows: {kdd2010: 1000, rcv1-train: 600, news20: 200}
+    rows: {kdd2010: 4000, rcv1-train: 4000, news20: 600}
     set: {seeds: [0, 1, 2]}
     departures: [Three seeds in place of ten.]

@@ -15,6 +15,7 @@ figures:
 
 claims:
   - claim: On dense data, the lagged form agrees with the serial and the one-thread forms
+    id: forms-agree
     source: 'Appendix K: they "should be equivalent", and the lagged form is only "slightly different"'
     kind: ratio
     measure: epochs
@@ -38,6 +39,8 @@ paper:
     - >-
       The serial and one-thread forms share their code here, so they cannot disagree. Each is held
       against the lagged form, which is written apart.
+  expect:
+    - {where: {algorithm: [acc-svrg, acc-svrg-lagged, katyusha]}, epochs: {1e-8: 150}}
   quick:
     rows: 1500
     set: {seeds: [0, 1, 2]}
