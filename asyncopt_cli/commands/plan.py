@@ -8,10 +8,13 @@ from asyncopt_cli.commands.console import out, say
 from asyncopt_cli.commands.tables import print_table
 from asyncopt_cli.data.names import cost
 from asyncopt_cli.data.sizes import readable
+from asyncopt_cli.data.source import Source
 from asyncopt_cli.execution.plan.cells import Cell
+from asyncopt_cli.execution.plan.footprint import peak_memory, shape_of
 from asyncopt_cli.execution.plan.grid import Protocol, expand
 from asyncopt_cli.execution.tune import search
 from asyncopt_cli.spec.loading import Experiment
+from asyncopt_cli.system.machine import available_memory
 
 
 def _listing(values: list[Any]) -> str:
@@ -30,6 +33,18 @@ def _planned(cells: list[Cell]) -> list[object]:
     ]
 
 
+def _print_room(cells: list[Cell], source: Source) -> None:
+    download, _, matrix = cost(source)
+    fetched = f", after a download of {readable(download)}" if download else ""
+    words = f"The data takes about {readable(matrix)} of memory{fetched}."
+    if cells[0].instance.problem.linear:
+        peak = peak_memory(cells, shape_of(source))
+        words += f" In all, the largest run takes about {readable(peak)}."
+        if peak > (available := available_memory()):
+            words += f" Only {readable(available)} is available."
+    say(words, console=out)
+
+
 def print_plan(experiment: Experiment, protocol: Protocol, folder: Path) -> None:
     grid = expand(experiment, protocol=protocol)
     for cells in grid:
@@ -42,9 +57,8 @@ def print_plan(experiment: Experiment, protocol: Protocol, folder: Path) -> None
         header = ["algorithm", "engine", "cores", "step", "seeds"]
         title = f"{instance.label}; {instance.problem_text}"
         print_table(title, header, map(_planned, series.values()), left=5)
-        download, _, memory = cost(instance.source)
-        fetched = f", after a download of {readable(download)}" if download else ""
-        say(f"The data takes about {readable(memory)} of memory{fetched}.", console=out)
+        if instance.source:
+            _print_room(cells, instance.source)
     runs = f"{search.count_runs(grid):,} runs"
     more = ", and more where a search goes past its grid" * (protocol == "sweep")
     say(f"\n{runs} into {folder}{more}. Nothing was run.", console=out)

@@ -1,23 +1,16 @@
 """`asyncopt reproduce`."""
 
+import math
 import time
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from asyncopt_cli.commands.console import out as stdout
-from asyncopt_cli.commands.console import say
 from asyncopt_cli.commands.launching import join_for
 from asyncopt_cli.commands.options import RedoDisturbed, ReuseOld
-from asyncopt_cli.commands.tables import print_table
 from asyncopt_cli.errors import InputError
-
-if TYPE_CHECKING:
-    from asyncopt_cli.papers.plan import Paper, Task
-    from asyncopt_cli.papers.setup import Setup
-    from asyncopt_cli.store.verdicts import Verdict
 
 _MOST_JOBS = 16  # the quick scale's batches of runs seldom hold more
 
@@ -64,109 +57,53 @@ def reproduce(
             show_default="the cores at the quick scale, else 1",
         ),
     ] = None,
+    hours: Annotated[
+        float | None,
+        typer.Option(
+            metavar="H", help="Stop after H hours. What decides the most claims goes first."
+        ),
+    ] = None,
+    cores: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="With --dry-run: plan for a machine with N cores."),
+    ] = None,
     reuse_old: ReuseOld = False,
     redo_disturbed: RedoDisturbed = False,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Tell the runs, downloads and memory; run nothing.")
+        bool, typer.Option("--dry-run", help="Estimate the hours, memory and disk; run nothing.")
     ] = False,
 ) -> None:
     """Run, draw and judge the papers' figures, into OUT/report.html and OUT/claims.parquet.
 
     Example: asyncopt reproduce leblond2018 --figure 5 --download
     """
+    deadline = time.time() + 3600 * (hours or math.inf)
+    if hours is not None and not 0 < hours < math.inf:
+        raise InputError(f"--hours takes a number above 0, such as 12 or 0.5, not {hours:g}")
+    if cores and not dry_run:
+        raise InputError("--cores plans for another machine, so it goes with --dry-run")
+
     from asyncopt_cli.papers.plan import choose, plan
     from asyncopt_cli.papers.setup import Setup, own_files
-    from asyncopt_cli.system.machine import usable_cores
+    from asyncopt_cli.system import machine
 
     chosen = choose(paper, figure or [])
     folder = (out or Path("results", f"reproduce-{scale.value}")).expanduser()
-    quick = scale is Scale.QUICK
-    setup = Setup("quick" if quick else "full", folder, own_files(data or []), download and quick)
+    quick, files = scale is Scale.QUICK, own_files(data or [])
+    usable = cores or machine.usable_cores()
+    setup = Setup("quick" if quick else "full", folder, files, download and quick, usable)
     tasks = [plan(each, number, setup) for each, numbers in chosen.items() for number in numbers]
     join_for(lambda: [task.experiment for task in tasks])
     used = dict.fromkeys(name for task in tasks for name in task.datasets)
     for name in setup.files.keys() - used:
         raise InputError(f"--data: these figures do not use {name}; they use {', '.join(used)}")
+
+    from asyncopt_cli.commands.reproduction import Reproduction
+
+    jobs = jobs or (min(usable, _MOST_JOBS) if quick else 1)
+    policy = {"reuse_old": reuse_old, "redo_disturbed": redo_disturbed}
+    reproduction = Reproduction(tasks, setup, jobs, policy, elsewhere=bool(cores))
     if dry_run:
-        _print_plan(tasks)
+        reproduction.print_plan(hours)
     else:
-        jobs = jobs or (min(usable_cores(), _MOST_JOBS) if quick else 1)
-        policy = {"reuse_old": reuse_old, "redo_disturbed": redo_disturbed}
-        _carry_out(tasks, [] if figure else list(chosen), setup, jobs, policy)
-
-
-def _print_plan(tasks: "list[Task]") -> None:
-    from asyncopt_cli.data.names import cost
-    from asyncopt_cli.data.sizes import readable
-    from asyncopt_cli.execution.plan.instances import instances
-    from asyncopt_cli.execution.session import count_runs
-
-    rows, total = [], 0
-    downloads: dict[str, int] = {}
-    for task in tasks:
-        sources = {each.base_label: each.source for _, each in instances(task.experiment)}
-        costs = {str(source.name or label): cost(source) for label, source in sources.items()}
-        downloads |= {
-            name: each.download_bytes for name, each in costs.items() if each.download_bytes
-        }
-        runs = count_runs(task.experiment, "sweep")
-        total += runs
-        memory = readable(max(each.memory_bytes for each in costs.values()))
-        rows.append([task.experiment.name, "; ".join(sources), f"{runs:,}", memory])
-    print_table("Plan", ["figure", "data", "runs", "memory for the data"], rows, left=2)
-    sizes = ", ".join(f"{name} ({readable(size)})" for name, size in downloads.items())
-    say(f"\nDownloads: {sizes or 'none'}.", console=stdout)
-    say(
-        f"{total:,} runs, and more where steps are refined or seeds added. Nothing was run.",
-        console=stdout,
-    )
-
-
-def _carry_out(
-    tasks: "list[Task]", whole: "list[Paper]", setup: "Setup", jobs: int, policy: dict[str, bool]
-) -> None:
-    """A figure that is refused, for want of a download or of memory, does not stop the others."""
-    from asyncopt_cli.commands import progress
-    from asyncopt_cli.commands.verdicts import print_verdicts
-    from asyncopt_cli.execution.session import new_executor
-    from asyncopt_cli.figures.report import tally
-    from asyncopt_cli.papers.reproduce import gather, reproduce_figure, reproduce_table
-
-    judged: list[Verdict] = []
-    refused, failed = [], 0
-    try:
-        with new_executor(jobs) as executor:
-            for task in tasks:
-                name, began = task.experiment.name, time.monotonic()
-                try:
-                    with progress.display(brief=True) as observer:
-                        counts, verdicts = reproduce_figure(
-                            task, setup, observer, executor, **policy
-                        )
-                except InputError as error:
-                    if len(tasks) == 1:
-                        raise
-                    say(f"error: {error}", "red")
-                    refused.append(task)
-                    continue
-                failed += counts.failed
-                judged += verdicts
-                if len(tasks) == 1:
-                    print_verdicts(name, verdicts)
-                else:
-                    took = f"{time.monotonic() - began:4.0f} s"
-                    say(f"{name:<22} {took}  {', '.join(tally(verdicts))}", console=stdout)
-        for paper in whole:
-            if all(task.paper is not paper for task in refused):
-                with progress.display(brief=True) as observer:
-                    for table in paper.tables:
-                        reproduce_table(paper, table, setup, observer)
-    finally:
-        if judged:
-            totals = ", ".join(tally(judged))
-            say(f"\nClaims: {totals}\nReport: {gather(setup.out)}", console=stdout)
-    if refused:
-        raise InputError(f"not run: {', '.join(task.experiment.name for task in refused)}")
-    if failed:
-        say(f"error: {failed} of the runs crashed; the report has their messages", "red")
-        raise typer.Exit(1)
+        reproduction.carry_out([] if figure else list(chosen), deadline)

@@ -8,6 +8,7 @@ import pytest
 
 from asyncopt_cli.execution.plan.grid import expand
 from asyncopt_cli.system import machine
+from tests.papers.faked import no_calibration
 from tests.papers.helpers import FIGURES, asyncopt, planned
 
 
@@ -28,7 +29,7 @@ def test_each_claim_has_its_passage_its_interval_and_the_same_threshold_at_both_
     name, number
 ):
     claims = spec(name, number, "full").claims
-    assert claims
+    assert len({claim.id for claim in claims} - {None}) == len(claims) > 0
     assert [c.bounds for c in claims] == [c.bounds for c in spec(name, number).claims]
     for claim in claims:
         assert re.match(r'(Section|Appendix|Theorem|Figure).*".+"', claim.source), claim.claim
@@ -39,13 +40,12 @@ def test_each_claim_has_its_passage_its_interval_and_the_same_threshold_at_both_
             assert claim.control, claim.claim
 
 
-def test_quick_downloads_nothing_unless_asked_and_full_says_what_it_would():
-    assert "Downloads: none" in asyncopt("reproduce", "--dry-run")
-    small = asyncopt("reproduce", "--download", "--dry-run").partition("Downloads:")[2]
-    assert set(re.findall(r"([\w-]+) \(", small)) == {
-        *("rcv1-train", "real-sim", "covtype", "news20", "a9a-dense")
-    }
-    full = asyncopt("reproduce", "--scale", "full", "--dry-run")
+def test_quick_downloads_nothing_unless_asked_and_full_says_what_it_would(monkeypatch):
+    no_calibration(monkeypatch)
+    assert "Downloads: none" in asyncopt("reproduce", "zhou", "--dry-run")
+    small = asyncopt("reproduce", "zhou", "--download", "--dry-run").partition("Downloads:")[2]
+    assert set(re.findall(r"([\w-]+) \(", small)) == {"rcv1-train", "news20", "a9a-dense"}
+    full = asyncopt("reproduce", "pedregosa", "--scale", "full", "--dry-run")
     assert re.search(r"Downloads:.* kdd2012 \([\d.]+ GB\)", full)
     assert not re.search(r"\w-like", full)
     assert not list(Path().iterdir())
@@ -82,11 +82,11 @@ def test_the_data_grows_with_the_cores_and_a_small_download_serves_while_it_has_
 
 def test_a_users_file_takes_a_sets_place_in_claims_controls_and_algorithms(rows_file):
     claims = spec("pedregosa2017", 2, rcv1=rows_file).claims
-    assert [claim.where["dataset"] for claim in claims[1:3]] == ["my rows.svm", "covtype-like"]
-    assert claims[2].control == {"dataset": "my rows.svm"}
+    assert [claim.where["dataset"] for claim in claims[2:4]] == ["my rows.svm", "covtype-like"]
+    assert claims[3].control == {"dataset": "my rows.svm"}
     grid = expand(planned("zhou2022", 1, rcv1=rows_file).experiment)
     [own] = [cells for cells in grid if cells[0].instance.label == "my rows.svm"]
-    assert {cell.step for cell in own if cell.method.name == "asaga"} == {"1/(1.3*L)"}
+    assert {cell.step for cell in own if cell.method.name == "asaga"} == {"1/(1.3*L)", "1/(3*L)"}
 
 
 def test_a_users_file_never_passes_for_the_catalogues(rows_file):
@@ -102,12 +102,26 @@ def test_a_sweep_over_cores_takes_in_the_machines_own(monkeypatch):
     assert spec("leblond2018", 5, "full").cores == [1, 10]
 
 
+@pytest.mark.parametrize(("cores", "modelled", "panels"), [(2, 2, 1), (8, 2, 2), (20, 0, 1)])
+def test_the_model_of_cache_lines_stands_in_for_the_cores_that_are_lacking(
+    monkeypatch, cores, modelled, panels
+):
+    monkeypatch.setattr(machine, "usable_cores", lambda: cores)
+    figure = spec("pedregosa2017", 1)
+    assert sum(bool(method.simulation) for method in figure.algorithm) == modelled
+    assert sum(plot.kind == "speedup" for plot in figure.figures[0].plots()) == panels
+    assert figure.dataset[0].features == 1_163_024  # its width bends the curve
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         ("leblnd2018", "did you mean leblond2018"),
         ("mai --figure 9", "choose from 2, 3, 4"),
         ("--figure 2", "needs a paper"),
+        ("--hours 0", "above 0"),
+        ("--hours nan", "above 0"),
+        ("--cores 40", "goes with --dry-run"),
         ("--data rcv1", "NAME=PATH"),
         ("--data rcv1=missing.svm", "missing.svm is not a file"),
         ("--data 'rcv2=my rows.svm'", "did you mean rcv1"),

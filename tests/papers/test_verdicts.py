@@ -3,14 +3,17 @@
 import dataclasses
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 from asyncopt_cli.analysis.claims.judge import judge
-from asyncopt_cli.execution.session import run_experiment
+from asyncopt_cli.execution.plan.host import this_host
 from asyncopt_cli.figures.plots import chart_of
 from asyncopt_cli.methods.lockfree.asaga import Asaga
+from asyncopt_cli.papers.reproduce import make_runs
+from asyncopt_cli.papers.setup import Setup
+from asyncopt_cli.papers.workload import Workload
 from asyncopt_cli.spec.loading import spec_from_mapping
+from asyncopt_cli.spec.terms import listed
 from asyncopt_cli.system import machine
 from tests.papers.helpers import FIGURES, planned
 
@@ -22,15 +25,16 @@ TIMED = "timed"  # on this machine's clock, so it has no verdict to pin
 FEW = {"dataset.rows": 300}
 ONE_SEED = {"seeds": 0}  # for figures that have nothing to pin
 LOOSE = {"suboptimality": 0.02}  # which Hogwild reaches on so few rows of Covtype
-COVTYPE = {"dataset.2.rows": 2000, "algorithm.6.step_size": "0.5/L", "claims.1.target": LOOSE}
-STEPS = {"search": False, "step_size": "0.175/L", "algorithm.2.step_size": "0.05/L"}
-COARSE = {"search.refine": False, "step_size": ["0.1/L", "0.2/L"], "algorithm.3.stop.epochs": 16}
+COVTYPE = {"dataset.2.rows": 2000, "algorithm.8.step_size": "0.5/L", "claims.1.target": LOOSE}
+NARROW = FEW | {"dataset.features": 2000}
+STEPS = {"dataset.0.step_size": "0.175/L", "algorithm.2.step_size": "0.05/L"}
+STEPS |= {"dataset.1.step_size": "3.2/L", "algorithm.3.step_size": "0.8/L"}
 
 # For each figure: what cuts its quick scale further, and the outcome of each claim in turn.
 PINNED = {
     ("leblond2018", 2): ({"dataset.rows": 1500}, [HOLDS, TIMED, TIMED, TIMED]),
     ("leblond2018", 3): (
-        FEW | COARSE | {"cores": [1, 10, 20, 40]},
+        FEW | STEPS | {"algorithm.6.step_size": "0.05/L", "algorithm.7.step_size": "0.8/L"},
         [HOLDS, HOLDS, CORES, CORES, CORES, HOLDS, CONTROL],
     ),
     ("leblond2018", 4): (
@@ -40,24 +44,33 @@ PINNED = {
     ("leblond2018", 5): (FEW | STEPS | COVTYPE, [HOLDS, HOLDS, CORES]),
     ("leblond2018", 6): (FEW | ONE_SEED | {"cores": [10, 20, 30, 40]}, [CORES] * 4),
     ("leblond2018", 7): (FEW, [HOLDS, HOLDS, CORES]),
-    ("pedregosa2017", 1): (FEW | ONE_SEED | {"stop.suboptimality": 1e-3}, [CORES] * 6),
-    ("pedregosa2017", 2): (FEW, [HOLDS, TIMED, TIMED, TIMED]),
-    ("pedregosa2017", 3): (FEW | {"stop.suboptimality": 1e-3}, [HOLDS]),
+    ("pedregosa2017", 1): (
+        NARROW | ONE_SEED | {"cores": [1, 10, 20], "stop.epochs": 30},
+        [CORES] * 6,
+    ),
+    ("pedregosa2017", 2): (FEW, [HOLDS, TIMED, HOLDS, TIMED, TIMED]),
+    ("pedregosa2017", 3): (NARROW | {"cores": [1, 10, 20]}, [HOLDS]),
     ("zhou2022", 1): (
-        {"dataset.rows": 60, "cores": [1, 20], "stop.checkpoints_per_epoch": 0.02},
+        NARROW | {"dataset.rows": 60, "cores": [1, 20], "stop.checkpoints_per_epoch": 0.02},
         [HOLDS, CORES, CORES, CORES],
     ),
-    ("zhou2022", 2): ({"dataset.rows": 100}, [HOLDS, HOLDS]),
+    ("zhou2022", 2): ({"dataset.rows": 100}, [HOLDS, HOLDS, NOISE]),
     ("zhou2022", 3): (ONE_SEED | {"dataset.rows": 50, "stop.suboptimality": 1e-3}, [TIMED]),
     ("zhou2022", 4): (FEW, [HOLDS]),
     ("zhou2022", 5): ({"dataset.rows": 200, "dataset.features": 2000}, [NOISE, FAILS]),
     ("zhou2022", 6): (FEW, [HOLDS]),
     ("glasgow2022", 2): (
-        {"cores": [60, 120], "algorithm.3.cores": 60},
+        {"cores": [60, 120], "algorithm.3.cores": 60}
+        | {f"claims.{i}.where.cores": [60, 120] for i in (0, 2)},
         [HOLDS, HOLDS, HOLDS, NOISE, NOISE],
     ),
     ("glasgow2022", 3): (
-        {"dataset.rows": 240, "dataset.features": 80, "cores": [5, 20]},
+        {
+            "dataset.rows": 240,
+            "dataset.features": 80,
+            "cores": [5, 20],
+            "claims.6.where.cores": [5, 20],
+        },
         [HOLDS, HOLDS, HOLDS, CORES, CORES, CORES, HOLDS],
     ),
     ("mai2017", 2): ({"dataset.rows": 150}, [HOLDS, HOLDS]),
@@ -73,11 +86,14 @@ def _one_core(monkeypatch):
 
 def results_of(figure, changes):
     """The figure's runs, with every count of cores simulated so that they replay."""
-    document = planned(*figure).experiment.document
+    task = planned(*figure)
+    document = task.experiment.document
     simulated = {"engine": "simulated"} if "engine" in document.data else {}
-    changes = {"max_seeds": 1} | PINNED[figure][0] | simulated | changes
+    plain = [each for each in listed(document.data["algorithm"]) if "handoff_ns" not in str(each)]
+    changes = {"max_seeds": 1, "algorithm": plain} | PINNED[figure][0] | simulated | changes
     experiment = spec_from_mapping(document.data, document.path, changes)
-    counts = run_experiment(experiment, Path("out"), "sweep", repeat=False)
+    work = Workload(dataclasses.replace(task, experiment=experiment), this_host())
+    counts = make_runs(work, Setup("quick", Path("out")), repeat=False)
     assert not counts.failed
     return experiment.spec, counts.results
 
@@ -89,20 +105,6 @@ def outcomes(spec, results):
     ]
 
 
-def as_if_real(results):
-    """The simulated runs, passed off as a large machine's with their clock as its seconds."""
-    runs, traces = results.runs, results.traces
-    real = runs.assign(engine="threads", seconds=runs["simulated_time"], disturbed=False)
-    real["seconds_to_target"] = runs["simulated_time_to_target"]
-    simulated = runs[runs["base_label"] == "Control"]  # which may have to stay so
-    simulated = simulated[simulated["simulation"].str.contains("delay", na=False)]
-    return dataclasses.replace(
-        results,
-        runs=pd.concat([real.drop(simulated.index), simulated]),
-        traces=traces.assign(seconds=traces["simulated_time"]),
-    )
-
-
 @pytest.mark.parametrize("figure", FIGURES, ids="{0[0]}-{0[1]}".format)
 def test_the_verdicts_that_replay_stay_as_they_are(figure):
     spec, results = results_of(figure, {})
@@ -110,14 +112,9 @@ def test_the_verdicts_that_replay_stay_as_they_are(figure):
     assert found == PINNED[figure][1]
     for plot in spec.figures[0].plots():
         needs_real_cores = "seconds" in (plot.x, plot.y) and not plot.min_cores and spec.engine
-        assert needs_real_cores or not chart_of(results, plot).empty, plot
-
-    # A claim that waits for more cores must find its runs and its control once they are there.
-    if CORES in found:
-        for outcome, verdict in zip(found, judge(as_if_real(results)), strict=True):
-            if outcome == CORES:
-                assert verdict.cases, verdict.evidence
-                assert "no control" not in verdict.evidence
+        assert needs_real_cores or "synthetic" in plot.where or not chart_of(results, plot).empty, (
+            plot
+        )
 
 
 class Forgetful(Asaga):

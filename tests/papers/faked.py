@@ -1,0 +1,97 @@
+"""A machine with 40 cores, on which a run's curve is made up in place of being run."""
+
+import itertools
+import math
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+from asyncopt_cli.engines.outcome import Checkpoint, Outcome
+from asyncopt_cli.execution.run import stopping
+from asyncopt_cli.execution.run.executors import local
+from asyncopt_cli.papers import calibration
+from asyncopt_cli.papers.estimate import epochs_to
+from asyncopt_cli.system import machine
+
+# By method and dataset: the largest step that works, over 1/L, and the epochs to each level there.
+# benchmarks/rehearsal.py showed these at true size down to 1e-5, and smaller stand-ins the rest.
+RATES = {
+    ("asaga", "rcv1"): (0.175, {1e-5: 9, 1e-10: 22}),
+    ("kromagnon", "rcv1"): (0.175, {1e-5: 11, 1e-10: 30}),
+    ("hogwild", "rcv1"): (0.01, {1e-3: 100}),
+    ("asaga", "url"): (6.4, {1e-5: 65, 1e-10: 250}),
+    ("kromagnon", "url"): (6.4, {1e-5: 100, 1e-10: 300}),
+    ("hogwild", "url"): (0.8, {1e-3: 100}),
+    ("proxasaga", None): (None, {1e-5: 10, 1e-10: 24}),
+    ("asyspcd", None): (None, {1e-5: 50, 1e-10: 150}),
+    ("fista", None): (None, {1e-2: 100, 1e-10: 5000}),
+}
+SECONDS = {"fista": 0.2, "kromagnon": 0.7}  # for an epoch, over the others'
+HOGWILD_FLOOR = 8e-4  # at its largest step
+
+
+def _curve(method, problem, settings, rates):
+    """The error as a function of the epochs. A smaller step is slower, and a larger diverges."""
+    name = problem.dataset.name.removesuffix(".svm")
+    best, expected = rates.get((method.name, name)) or rates[method.name, None]
+    share = settings.step_size * problem.L / best if best else 1
+    if method.name == "proxasaga":
+        share = 2 * settings.step_size * problem.Ls
+    if share * (30 if settings.cores > 1000 else 1) > 1.2:
+        return lambda epochs: math.inf if epochs else 1.0
+    decades = np.linspace(0, 20, 21)
+    spent = [epochs_to(10**-each, expected) / share for each in decades]
+    floor = HOGWILD_FLOOR * share * (method.name == "hogwild")
+    return lambda epochs: max(10 ** -np.interp(epochs, spent, decades), floor)
+
+
+def forty_cores(monkeypatch, rates=RATES):
+    """Returns the list to which each run adds its method's name, its cores and its outcome."""
+    made = []
+
+    def run(method, problem, settings, stop, optimum, listener, gradient_norm):
+        error, cores = _curve(method, problem, settings, rates), settings.cores
+        luck = 1 + 0.03 * math.sin(7 * settings.seed + cores + len(method.name))
+        pace = 10 * luck * SECONDS.get(method.name, 1) * (1 + 0.08 * (cores - 1)) / cores
+        outcome = Outcome("budget", [], None, 0.0, disturbed=False)
+        made.append((method.name, cores, outcome))
+        for epoch in itertools.accumulate(itertools.count(), lambda e, _: e + 1 + e // 20):
+            seconds, now = None if settings.engine == "simulated" else pace * epoch, error(epoch)
+            point = Checkpoint(epoch * problem.n, epoch, seconds, now, now, now, cores, cores)
+            outcome.trace.append(point)
+            enough, ending = listener(point), stopping.ending(point, stop)
+            if now == math.inf or ending or enough:
+                outcome.status, outcome.ended_by = ending or ("budget", None)
+                outcome.status = "diverged" if now == math.inf else outcome.status
+                return outcome
+        raise AssertionError
+
+    monkeypatch.setattr(local, "loop", SimpleNamespace(run=run))
+    for count in ("usable_cores", "physical_cores"):
+        monkeypatch.setattr(machine, count, lambda: 40)
+    return made
+
+
+def small_files(names):
+    """For `--data`: a few rows in place of each set, so that nothing is downloaded."""
+    for shift, name in enumerate(names):
+        rows = (f"{i % 3 % 2} {1 + i % (5 + shift)}:1 {16 + i % 7}:0.5\n" for i in range(60))
+        Path(f"{name}.svm").write_text("".join(rows))
+    return {name: Path(f"{name}.svm") for name in names}
+
+
+class Sample:
+    """In place of the calibration: 10 ns an entry on one core, and ideal speedups."""
+
+    typical_L = 0.25
+
+    def __init__(self, source, shape):
+        self.pass_seconds, self._epoch = 2e-9 * shape.nnz, 1e-8 * shape.nnz
+
+    def epoch_seconds(self, cell):
+        return self._epoch / (cell.settings.cores if cell.timed else 1)
+
+
+def no_calibration(monkeypatch):
+    monkeypatch.setattr(calibration, "Sample", Sample)
