@@ -42,6 +42,7 @@ class Classifier(BuiltIn):
                 f"{self.name} needs classes as labels, but {self.n:,} rows have {self.outputs:,} "
                 "different ones; for a regression, use model: linear with loss: squared"
             )
+        self.require_room(self.features * self.outputs, "dataset.features")
         self.classes = self.y.astype(np.int64)
         self.test_classes = None if self.y_test is None else self.y_test.astype(np.int64)
 
@@ -92,6 +93,7 @@ class Mlp(Classifier):
 
     def __init__(self, hidden: int) -> None:
         super().__init__()
+        self.require_room((self.features + 1 + self.outputs) * hidden, "hidden")
         self.hidden = hidden
 
     def _layers(self, x: Floats) -> tuple[Floats, Floats]:

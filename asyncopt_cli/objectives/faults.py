@@ -13,7 +13,10 @@ from asyncopt_cli.arrays import Floats
 from asyncopt_cli.errors import RunError
 
 # The columns that an engine fills in.
-_TAKEN = {"iteration", "epoch", "seconds", "simulated_time", "tau_max", "tau_mean", "steps", "sent"}
+_TAKEN = {
+    *("run_id", "iteration", "epoch", "seconds", "simulated_time"),
+    *("tau_max", "tau_mean", "steps", "sent"),
+}
 
 
 def _line(file: str, number: int | None) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from asyncopt_cli.arrays import Floats, Ints
+from asyncopt_cli.data.sizes import require_memory
 
 
 class Objective(ABC):
@@ -39,6 +40,10 @@ class BuiltIn(Objective):
     """One of the package's own models. Its gradients need neither a check nor a copy."""
 
     name: str  # as written in a spec
+
+    def require_room(self, size: int, key: str) -> None:
+        """Refuse an x of this size, unless there is memory for the few that a checkpoint takes."""
+        require_memory(f"{self.name} with {size:,} unknowns", 6 * 8 * size, f"lower {key}")
 
     @abstractmethod
     def write_gradient(self, x: Floats, rows: Ints, rng: np.random.Generator, out: Floats) -> None:

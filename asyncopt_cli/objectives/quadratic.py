@@ -89,6 +89,7 @@ class Quadratic(BuiltIn):
             raise InputError(
                 f"with noise_kind: progress, noise is a chance above 0 and at most 1, not {noise:g}"
             )
+        self.require_room(dimension, "dimension")
         self.d, self.noise, self.kind = dimension, noise, get_args(NoiseKind).index(noise_kind)
         self.minimiser = -np.arange(dimension, 0, -1) / (dimension + 1)
         self.minimum = float(self.minimiser[0]) / 8

@@ -69,6 +69,11 @@ def test_labels_that_hardly_repeat_are_no_classes():
         Model(Softmax, as_dataset(np.eye(30), range(30)))
 
 
+def test_a_model_too_large_for_memory_is_refused():
+    with pytest.raises(InputError, match=r"needs about .* TB of memory.*lower hidden"):
+        Model(Mlp, classes(), keys={"hidden": 10**12})
+
+
 def test_the_quadratic_is_that_of_the_papers():
     model, d = quadratic(9), 9
     matrix = (2 * np.eye(d) - np.eye(d, k=1) - np.eye(d, k=-1)) / 4
