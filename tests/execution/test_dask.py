@@ -9,6 +9,7 @@ from pathlib import Path
 import distributed
 import pytest
 
+from asyncopt_cli import sweep
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.execution.plan.host import Host
 from asyncopt_cli.execution.run.executors.dask_workers import (
@@ -22,6 +23,8 @@ from asyncopt_cli.lowlevel.portable import pack
 from asyncopt_cli.spec.loading import spec_from_mapping
 from asyncopt_cli.system.paths import checkout
 from tests.execution.side_by_side import SIMULATED, assert_same_numbers
+from tests.objectives.test_own import TOY
+from tests.objectives.test_specs import RACE
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -114,6 +117,13 @@ def test_dask_gives_the_same_numbers_and_survives_a_killed_worker(project, clust
     assert_same_numbers("here", "there")
     assert project.table("traces", "there")["test_loss"].notna().all()
 
+    exec(TOY, cell)
+    spec = RACE | {"dataset": data, "problem": {"model": "softmax"}}
+    for name, keys in (("data", spec), ("none", RACE | {"problem": {"model": cell["Toy"]}})):
+        sweep(keys, f"{name}-here")
+        sweep(keys, f"{name}-there", scheduler=cluster.address)
+        assert_same_numbers(f"{name}-here", f"{name}-there")
+
 
 def test_a_worker_short_of_memory_or_of_a_folder_is_reported_as_that(project, cluster, monkeypatch):
     def errors(status):
@@ -128,7 +138,7 @@ def test_a_worker_short_of_memory_or_of_a_folder_is_reported_as_that(project, cl
         f"{EXECUTOR}.pack", lambda cls: pack(cls)._replace(path="absent/descent.py")
     )
     (cluster.folder / "methods").touch()
-    assert re.search("a worker on .* failed with .*methods: ", errors(1))
+    assert re.search("a worker on .* failed with .*methods.*: ", errors(1))
     (cluster.folder / "methods").unlink()
     errors(0)  # on the larger worker alone
 
