@@ -7,6 +7,7 @@ objective, on any number of threads, and a seed gives the same bits every time.
 """
 
 import bisect
+import functools
 
 import numpy as np
 
@@ -40,6 +41,11 @@ def _averaged(problem: Problem, workers: int) -> list[int]:
     rising = problem.layout.counts[::-1]
     rarest = (_TOUCHES * count // (turn & -turn) for turn in range(1, count))
     return [*(problem.d - bisect.bisect_left(rising, rows) for rows in rarest), problem.d]
+
+
+def _weights(problem: Problem, state: State) -> Floats:
+    x: Floats = state.copies[0]
+    return problem.prox(x, 1 / problem.l2) if state.l1 else x
 
 
 class _Ascent:
@@ -92,16 +98,13 @@ class _Ascent:
         self._visit(alone, Order(rows, 0), self.averaged, len(rows))
         copies[1:] = copies[0]
 
-    def weights(self) -> Floats:
-        problem, x = self.progress.problem, self.state.copies[0]
-        return problem.prox(x, 1 / problem.l2) if self.state.l1 else x
-
     def certified(self) -> Point:
         """The gap takes nothing on trust: a fresh pass relates the duals to the weights.
 
         The point may share its weights with the state, until `go_on` is called.
         """
-        problem, team, x = self.progress.problem, self.progress.team, self.weights()
+        problem, team = self.progress.problem, self.progress.team
+        x = _weights(problem, self.state)
         if self.progress.target > _RESOLUTION * problem.first_objective():
             return Point(x, *stored_gap(problem, x, self.state.duals, team))
         return Point(x, *duality_gap(problem, x, team))
@@ -119,7 +122,6 @@ def _epochs_left(slacks: list[float], enough: float) -> float:
 def dual_ascent(progress: Progress, patient: bool = False) -> Steps:
     """Watch the slack that each epoch meets, and pay for a pass only when it promises success."""
     ascent, slacks, ratio, slow = _Ascent(progress), list[float](), _FIRST_RATIO, False
-    progress.current = ascent.weights
     while not progress.done:
         slacks.append(ascent.epoch(min(progress.goal.max_epochs - progress.epoch, 1.0)))
         # The slack was met during the epoch. The gap at its end is lower by about one epoch's fall.
@@ -130,6 +132,8 @@ def dual_ascent(progress: Progress, patient: bool = False) -> Steps:
         hopeless = left > _PATIENCE and (not patient or progress.at_floor)
         point = ascent.certified() if promising or hopeless or progress.spent else None
         progress.note(point, estimate)
+        # Not a method of `ascent`: that cycle would keep the arrays alive after the solve.
+        progress.current = functools.partial(_weights, progress.problem, ascent.state)
         yield
         if hopeless or progress.done or not estimate > 0:
             return

@@ -1,5 +1,8 @@
 """The exact solvers, and the choice among them."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -142,6 +145,22 @@ def test_a_solver_can_be_followed_an_iteration_at_a_time(name):
     progress = Progress(problem, Caller(), Goal(lambda _: 1e-12))
     objectives = [problem.objective(progress.latest) for _ in choice.steps(progress, name)]
     assert objectives[0] > objectives[-1] == pytest.approx(progress.answer.objective, abs=1e-12)
+
+
+@pytest.mark.parametrize("name", choice.EXACT)
+def test_a_solver_frees_its_arrays_without_the_garbage_collector(name):
+    problem = small_problem(penalty="l1" if name == "working-set" else "none")
+    for _ in ("compiles", "counts"):
+        gc.disable()
+        try:
+            progress = Progress(problem, Caller(), Goal(lambda _: 1e-12))
+            choice.minimise(progress, name)
+            alive = weakref.ref(progress)
+            del progress
+            freed = alive() is None
+        finally:
+            gc.enable()
+    assert freed
 
 
 @pytest.mark.parametrize("cores", [2, 4, 128])
