@@ -70,24 +70,32 @@ def test_ringleaders_delay_is_below_twice_the_workers():
     assert 150 < solver.overlap.largest <= 2 * 100 - 2
 
 
-def test_ringmasters_experiment_gives_the_counts_and_errors_of_its_authors_code():
+def ringmasters_experiment(rule, step, seed=0, **options):
+    """The steps, and f - f* at the times 200, 500, 1,000 and 2,000."""
     model = Model(Quadratic, keys={"dimension": 1729, "noise": 0.01, "noise_kind": "scalar"})
     keys = {"work": "half-normal", "shift": "1 + sqrt(i - 1)", "rates": "1/sqrt(i)"}
-    errors, steps = [], []
-    for seed in range(9):
-        options = {"threshold": 6}
-        with started(
-            model, "cancelling", 6174, step=0.25, seed=seed, options=options, **keys
-        ) as run:
-            errors.append([])
-            for time in (0, 200, 500, 1000, 2000):
-                run_until(run, time)
-                errors[-1].append(model.measures(run.solution())["suboptimality"])
-        steps.append(run.engine_counts()["steps"])
-    assert np.median(steps) == pytest.approx(2993, rel=0.03)
-    assert errors[0][0] == pytest.approx(442.77, abs=0.01)
+    errors = []
+    with started(model, rule, 6174, step=step, seed=seed, options=options, **keys) as solver:
+        for time in (200, 500, 1000, 2000):
+            run_until(solver, time)
+            errors.append(model.measures(solver.solution())["suboptimality"])
+    return solver.engine_counts()["steps"], errors
+
+
+def test_ringmaster_gives_the_steps_and_errors_of_its_authors_code():
+    runs = [ringmasters_experiment("cancelling", 0.25, seed, threshold=6) for seed in range(9)]
+    steps, errors = map(np.array, zip(*runs, strict=True))
+    np.testing.assert_allclose(steps, 2993, rtol=0.03)
     theirs = np.array([0.036, 0.011, 0.0054, 0.0037])
-    assert np.all((np.min(errors, axis=0)[1:] < theirs) & (theirs < np.max(errors, axis=0)[1:]))
+    assert np.all((errors.min(axis=0) < theirs) & (theirs < errors.max(axis=0)))
+
+
+def test_its_rivals_give_their_known_steps_and_errors():
+    steps, errors = ringmasters_experiment("restarting", 1.0, batch=6)
+    assert (steps, errors[0]) == (pytest.approx(467, rel=0.03), pytest.approx(0.070, rel=0.15))
+    steps, errors = ringmasters_experiment("delay-adaptive-sgd", 0.00032)
+    assert steps == pytest.approx(166_034, rel=0.01)
+    np.testing.assert_allclose(errors, [55.8, 2.56, 0.246, 0.070], rtol=0.05)
 
 
 def test_drawn_clients_are_all_as_likely_and_a_round_waits_for_their_local_steps():

@@ -37,7 +37,8 @@ class _Lazy(types.NamedTuple):  # type: ignore[misc]
 
     def __init__(self, message: Any) -> None:
         super().__init__(message.types, message.instance_class)
-        self.name = f"Lazy{message.name}"
+        # An error message shows a compiled class's name up to `_asyncopt_`.
+        self.name = message.name.replace("(", "_asyncopt_lazy(", 1)
 
 
 extending.register_model(_Lazy)(models.TupleModel)
