@@ -60,7 +60,7 @@ class Posed(NamedTuple):
 def build_problem(instance: Instance, progress: Progress | None = None) -> AnyProblem:
     """Load the data and settle the weights. In `l2` itself, L and Ls leave out the l2 term."""
     written = instance.problem
-    if kind := getattr(instance, "objective", None):
+    if kind := instance.objective:
         source, classes = instance.source, issubclass(kind, Classifier)
         data = load(source, progress=progress, classes=classes) if source else None
         model = Model(kind, data, keys=written.model_keys)
