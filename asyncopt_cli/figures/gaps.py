@@ -32,6 +32,10 @@ def needs(plot: Plot) -> str:
         return f"a dataset with `test` or `holdout`{classes}"
     if need := _BY_MEASURE.get(plot.y) or _BY_MEASURE.get(plot.x):
         return need
+    if plot.y == "step_times_L":
+        return "finished runs of a linear model, since others have no L"
+    if plot.relative_to is not None:
+        return "runs that match relative_to, and positive values on one clock, target and ending"
     if plot.time and plot.kind != "convergence":
         return f"simulated runs with a checkpoint near time {wording.number(plot.time)}"
     if plot.y and is_traced(plot.y):
@@ -57,7 +61,8 @@ def short_of_target(results: Results, plot: Plot, measure: Measure) -> str:
     lowest = lowest[runs["status"] != "diverged"].dropna().clip(lower=measures.FLOOR)
     if lowest.empty:
         return f". No run reached {metric} {target}"
-    common = 10.0 ** math.ceil(math.log10(lowest.max()))
+    unit = 10.0 ** math.floor(math.log10(lowest.max()))
+    common = unit * math.ceil(lowest.max() / unit)
     return (
         f". No run reached {metric} {target}: the best got to {wording.number(lowest.min())}, and "
         f"the worst to {wording.number(lowest.max())}. Raise stop's limits, or set "

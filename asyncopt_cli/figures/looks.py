@@ -21,7 +21,7 @@ _COLOURS += [_WINE, _FOREST, _PURPLE, _TEAL, _ROSE]
 _MARKERS = "os^DvPXph<>d"
 _DASHES: tuple[Any, ...] = ("-", (0, (4, 1.6)), (0, (1, 1.3)), (0, (5, 1.3, 1, 1.3)))
 _DASHES += ((0, (8, 1.6)), (0, (3, 1.2, 1, 1.2, 1, 1.2)))
-_CLOSE, _FAR = 0.45, 0.75  # as `_distance` has it: too like another colour, and well apart
+_CLOSE, _FAR = 0.45, 0.5  # as `_distance` has it: too like another colour, and well apart
 
 # No two methods share both, and those that a paper draws together never share a colour.
 _METHODS = {

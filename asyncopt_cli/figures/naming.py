@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from asyncopt_cli.analysis import wording
-from asyncopt_cli.analysis.names import SAMPLINGS, brief, suffixed
+from asyncopt_cli.analysis.names import SAMPLINGS, brief
 from asyncopt_cli.analysis.series import records, varies_with
-from asyncopt_cli.store.configuration import differing, firm
 
 Words: TypeAlias = dict[str, str]  # by the trait that they tell, such as "cores"
 
@@ -69,14 +68,17 @@ def _category(run: Any, column: str) -> str:
     return str(run["base_label" if column == "algorithm" else column])
 
 
-def categories(line: pd.DataFrame, column: str) -> list[str]:
-    """The places of a line's points. Entries that share a label get the keys that differ."""
+def categories(line: pd.DataFrame, column: str, among: pd.DataFrame) -> list[str]:
+    """The places of a line's points. Methods that share a label, `among` all, get their names."""
     rows = records(line)
     names = [_category(run, column) for run in rows]
     if column not in METHOD_NAMES:
         return names
-    alike = differing([firm(run["keys"]) for run in rows], zip(names, line["dataset"], strict=True))
-    return list(map(suffixed, names, alike))
+    shared = among.groupby("base_label")["algorithm"].nunique() > 1
+    return [
+        f"{name} ({run['algorithm']})" if shared[run["base_label"]] else name
+        for name, run in zip(names, rows, strict=True)
+    ]
 
 
 def _steady(line: pd.DataFrame, column: str) -> bool:
@@ -120,7 +122,8 @@ def _traits(line: pd.DataFrame, along: str | None) -> Words:
 def _options(line: pd.DataFrame) -> Words:
     """The options, and the cluster and simulation keys, that tell it from its namesakes."""
     variant = line["variant"].iloc[0]
-    return {key: setting(key, value) for key, value in variant.items() if key != _HANDOFF}
+    said = {_HANDOFF, *(key.rpartition(".")[0] for key in variant)}  # as `top = 3` says `compress`
+    return {key: setting(key, value) for key, value in variant.items() if key not in said}
 
 
 def _details(line: pd.DataFrame, along: str | None) -> Words:

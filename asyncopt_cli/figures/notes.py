@@ -115,7 +115,7 @@ def on_the_clock(
     if runs.empty:
         return []
     if measure in ("simulated_time", "simulated_speedup"):
-        return _simulated_clocks(runs)
+        return [_NOT_MEASURED]  # which `footnote` spells out, once for all its charts
     if measure not in ("seconds", "speedup"):
         return []
     found = slowdowns(results, runs, plot, speedups)
@@ -169,11 +169,13 @@ def footnote(charts: Sequence[Chart], gaps: Sequence[str] = ()) -> str:
     notes += _left_out(source) if source else []
     if targets := [chart.targets for chart in charts if chart.targets is not None]:
         notes.append(wording.targets_note(pd.concat(targets)))
-    notes += [note for chart in charts for note in chart.notes]
+    notes += [note for chart in charts for note in chart.notes if note != _NOT_MEASURED]
+    if clocked := [chart.runs for chart in charts if _NOT_MEASURED in chart.notes]:
+        notes += _simulated_clocks(pd.concat(clocked))
     notes += [f"{m.sign} {m.meaning}" for chart in charts for m in chart.marks]
     notes += tuning.notes(source, runs.drop_duplicates("run_id")) if source else []
     notes.append(_shared_settings(runs))
-    if len(real) < len(runs) and not any(note.startswith(_NOT_MEASURED) for note in notes):
+    if len(real) < len(runs) and not clocked:
         workers = worker(runs[runs["engine"] == "simulated"])
         notes.append(f"Simulated {workers}s follow a seeded schedule and have no wall-clock time.")
     instances = runs.groupby("base_dataset")["dataset"].transform("nunique").to_numpy()

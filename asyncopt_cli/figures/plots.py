@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from asyncopt_cli.analysis.summary import own_measures
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.figures import curves, notes, points
 from asyncopt_cli.figures.chart import Chart
@@ -11,8 +12,9 @@ from asyncopt_cli.figures.naming import Names, worker
 from asyncopt_cli.figures.panels import chosen_runs
 from asyncopt_cli.figures.spread import BANDS
 from asyncopt_cli.spec.figures import Plot
-from asyncopt_cli.spec.terms import STEPS
-from asyncopt_cli.store.results import Results
+from asyncopt_cli.spec.terms import MEASURES, STEPS
+from asyncopt_cli.spelling import hint
+from asyncopt_cli.store.results import FINISHED, Results
 
 _KINDS = {
     "convergence": curves.convergence,
@@ -75,8 +77,9 @@ def _seeds_note(chart: Chart) -> str:
         return ""
     count = f"{'up to ' * (seeds.nunique() > 1)}{seeds.max()}"
     pooled = "base_dataset" in [*(plot.panels or ()), plot.x]
-    banded = plot.band != "none" and not all(series.handoffs for series in chart.series)
-    spread = f"; bands are {BANDS[plot.band]}" if banded else ""
+    spread = f"; bands are {BANDS[plot.band]}" if plot.band != "none" else ""
+    if any(series.handoffs for series in chart.series):
+        spread = "; the model's bands span its handoffs"
     if plot.kind == "table":
         spread = f", with {BANDS[plot.band]}" if plot.ranges else ""
     middle = "Medians" if plot.band == "quartiles" else "Means"
@@ -84,6 +87,9 @@ def _seeds_note(chart: Chart) -> str:
 
 
 def chart_of(results: Results, plot: Plot, names: Names | None = None) -> Chart:
+    known = [*MEASURES, *own_measures(results.runs)]
+    if plot.y and plot.y not in known and results.runs["status"].isin(FINISHED).any():
+        raise InputError(f"the runs have no measure {plot.y}; {hint(plot.y, known)}")
     chart = _with_enough_cores(results, plot, names or Names(plot.names))
     chart.source = results
     if chart.empty:

@@ -72,7 +72,7 @@ def _against(
         if pd.api.types.is_numeric_dtype(line[x]):
             kept = kept.assign(x=line[x])
         else:
-            kept = kept.assign(x=list(map(names.of, categories(line, x))))
+            kept = kept.assign(x=list(map(names.of, categories(line, x, points))))
         pooled = kept["x"].duplicated().any() and line["dataset"].nunique() > 1
         return _over_instances(kept, geometric, plot.band) if pooled else kept
 

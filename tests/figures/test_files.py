@@ -64,7 +64,7 @@ def test_a_speedup_that_no_run_has_earned_is_said_to_be_left_out(tmp_path, caplo
     [message] = caplog.messages
     assert "speedup figure is left out. No run reached suboptimality 1e-10" in message
     assert "the best got to 2e-4, and the worst to 3e-3" in message
-    assert "target: {suboptimality: 0.01}" in message
+    assert "target: {suboptimality: 3e-3}" in message
 
 
 def test_a_figure_says_what_it_rests_on_in_every_format(tmp_path):
@@ -171,6 +171,7 @@ def test_two_folders_overlay_each_over_its_own_baseline(tmp_path):
         (["--kind", "cost"], "needs --against"),
         (["--against", "coers"], "did you mean cores?"),
         (["--y", "test_error"], "`test` or `holdout`"),
+        (["--y", "status"], "no measure status"),
         (["--style", "gglpot"], "did you mean ggplot?"),
     ],
 )
