@@ -177,7 +177,7 @@ def fitted(points: list[Point], folder: Path) -> caches.Costs:
     amounts = np.array([loads * handoff, stalls * handoff, stalls])
     lost = (2 / speedup - 1) / (SHIPPED @ amounts)
 
-    def misses(costs: np.ndarray) -> np.ndarray:
+    def misses(costs: np.ndarray) -> Any:
         return np.log(real * (1 + lost * (costs @ amounts)) / 2)
 
     found = optimize.least_squares(misses, np.ones(3), bounds=(0, np.inf), x_scale="jac").x

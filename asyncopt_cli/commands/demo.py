@@ -89,13 +89,15 @@ def findings(results: "Results") -> Iterator[str]:
 
 def _modelled(runs: "pd.DataFrame") -> str:
     """Each speedup is a range over the handoffs, and is over one core with atomic writes."""
-    times = runs.groupby(["writes", "cores"])["simulated_time_to_target"].agg(["max", "min"])
-    gains = times.loc[("atomic", 1), "min"] / times
+    times: dict[tuple[str, int], list[float]] = {}
+    for run in runs.to_dict("records"):
+        times.setdefault((run["writes"], run["cores"]), []).append(run["simulated_time_to_target"])
+    alone = times["atomic", 1][0]
 
     def span(writes: str, cores: int) -> str:
-        return "{:.2g} to {:.2g}".format(*gains.loc[(writes, cores)])
+        return f"{alone / max(times[writes, cores]):.2g} to {alone / min(times[writes, cores]):.2g}"
 
-    best = gains.loc["atomic"]["min"].idxmax()
+    _, best = min((min(each), cores) for (kind, cores), each in times.items() if kind == "atomic")
     return (
         "In a model of the cache lines that pass between cores, ASAGA with atomic writes is "
         f"{span('atomic', _SHOWN)} times as fast on {_SHOWN} cores as on one, by how close the "

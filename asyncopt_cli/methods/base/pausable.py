@@ -32,7 +32,7 @@ class Pausable(Sampled):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if cls._infers_barriers():
-            cls.__getattribute__ = watched_attribute  # type: ignore[method-assign,assignment]
+            cls.__getattribute__ = watched_attribute  # type: ignore[method-assign]
 
     @classmethod
     def _has_own_advance(cls) -> bool:
