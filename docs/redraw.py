@@ -30,6 +30,9 @@ def main() -> None:
     exec(example(DOCS / "tutorial.md", "python"), {})
     Path("delay.yaml").write_text(example(DOCS / "tutorial.md", "yaml"))
     draw("best-step", "results/delay/figures/best-step.png", "sweep", "delay.yaml")
+    Path("damped.py").write_text(example(DOCS / "race.md", "python"))
+    Path("damped.yaml").write_text(example(DOCS / "race.md", "yaml"))
+    draw("damped", "results/damped/figures/race.png", "sweep", "damped.yaml")
     draw("demo", "results/demo/figures/demo.png", "demo")
     for paper, number in GALLERY.items():
         image = f"results/reproduce-quick/{paper}/figure-{number}/figures/figure-{number}.png"

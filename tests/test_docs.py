@@ -110,6 +110,19 @@ def test_the_readmes_spec(tmp_path, monkeypatch):
     assert (tmp_path / "results/race/figures/convergence.png").is_file()
 
 
+@pytest.mark.slow
+def test_the_race_page(tmp_path, monkeypatch):
+    """In a twentieth of the time, from a written grid, which changes only the figures."""
+    monkeypatch.chdir(tmp_path)
+    page = "docs/race.md"
+    (tmp_path / "damped.py").write_text(blocks(page, "python")[0])
+    (tmp_path / "damped.yaml").write_text(blocks(page, "yaml")[0])
+    shorter = " --set stop.simulated_time=20 --set step_size=0.1 --set search.seeds=9"
+    run_commands(blocks(page, "sh")[0].strip() + shorter)
+    lines = pd.read_csv("results/damped/figures/race.csv")["series"].unique()
+    assert (len(lines), lines[0].startswith("Damped SGD")) == (4, True)
+
+
 def test_the_python_page(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(blocks("docs/python.md", "python")[0], names := {})

@@ -93,12 +93,12 @@ def upgraded(name: str, table: Any) -> Any:
     if not _outdated(name, table):
         return table
     rows = table.to_pylist()
-    if name == "runs":
+    if name == "runs" and "configuration" not in table.schema.names:
         rows = [
             run | {"configuration": encoded(_configuration(run)), "ended_by": _ended_by(run)}
             for run in map(_with_version_2, rows)
         ]
-    return pa.Table.from_pylist(rows, tables.SCHEMAS[name])
+    return tables.table_of(name, rows) if rows else tables.SCHEMAS[name].empty_table()
 
 
 def migrate(folder: Path) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from asyncopt_cli import open_results, run
@@ -14,6 +15,7 @@ from asyncopt_cli.analysis.claims.judge import judge
 from asyncopt_cli.execution.plan.jobs import Patience
 from asyncopt_cli.execution.session import run_experiment
 from asyncopt_cli.spec.loading import load_spec
+from asyncopt_cli.store.upgrade import upgraded
 from tests.project import FROZEN
 
 CLAIM = {"claim": "All converge", "kind": "reaches", "value": 1e-10}
@@ -111,6 +113,13 @@ def test_a_cut_solution_is_made_again_with_the_names_of_its_columns(project):
     assert list(np.load(file)) == list(weights)
     names = json.loads((FOLDER / f"columns/{run_id}.json").read_text())
     assert (len(names), "colour=red" in names) == (len(weights), True)
+
+
+def test_a_column_that_a_later_release_adds_costs_no_stored_value(project):
+    project.spec()
+    row = run("spec.yaml").runs.iloc[:1].assign(accuracy=0.5).drop(columns="physical_cores")
+    [found] = upgraded("runs", pa.Table.from_pandas(row)).to_pylist()
+    assert (found["accuracy"], found["configuration"]) == (0.5, row["configuration"][0])
 
 
 def test_a_manifest_without_its_runs_is_refused_in_one_line(project):
