@@ -11,6 +11,7 @@ import hashlib
 import importlib
 import struct
 import sys
+import traceback
 import weakref
 from collections.abc import Iterable, Sequence
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
@@ -216,7 +217,12 @@ def import_file(path: Path) -> ModuleType:
             exec(compile(code, path, "exec"), vars(module))
         except Exception as error:
             del sys.modules[name]
-            raise InputError(f"{path} failed to load: {type(error).__name__}: {error}") from None
+            frames = traceback.extract_tb(error.__traceback__)
+            lines = [frame.lineno for frame in frames if frame.filename == str(path)]
+            place = f", line {lines[-1]}," if lines else ""
+            raise InputError(
+                f"{path}{place} failed to load: {type(error).__name__}: {error}"
+            ) from None
         _snapshots.pop(module, None)  # the file may have added to Python's path as it ran
         _snapshot(name)
     return sys.modules[name]

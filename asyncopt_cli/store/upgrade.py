@@ -7,8 +7,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-
 from asyncopt_cli.engines.cluster.settings import Cluster
 from asyncopt_cli.engines.settings import Simulation
 from asyncopt_cli.store import tables
