@@ -22,7 +22,7 @@ from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.solver.optimum import certified_optimum
 
 SHAPES = [(581_012, 54), (100_000, 300), (60_000, 784), (2000, 100)]  # the last stays in cache
-UPDATES, REPEATS = 100_000, 9
+ENTRIES, REPEATS = 80_000_000, 9  # a timing is long beside the waking of a thread
 
 
 @numba.njit(fastmath=True)
@@ -43,17 +43,17 @@ def by_hand(A, b, x, mean, memory, step, l2, updates):  # type: ignore[no-untype
 
 def measure(n: int, d: int) -> dict[str, float]:
     """Nanoseconds for an update."""
-    rng = np.random.default_rng(0)
+    rng, updates = np.random.default_rng(0), ENTRIES // d
     A = rng.standard_normal((n, d))
     problem = Problem(from_arrays(A, np.sign(A[:, 0] + rng.standard_normal(n))), l2=1 / n)
     state = np.zeros(d), np.zeros(d), np.zeros(n), 1 / (3 * problem.L), problem.l2
-    contenders = {"by hand": timed(lambda: by_hand(A, problem.labels, *state, UPDATES))}
+    contenders = {"by hand": timed(lambda: by_hand(A, problem.labels, *state, updates))}
     with Team(1) as team:
         for name in ("saga-dense", "asaga"):
             method = lookup(name)
             solver = method(problem, method.resolve(problem, Settings(writes="plain")), team)
-            contenders[name] = timed(lambda solver=solver: solver.update(UPDATES))
-        return {name: 1e9 * s / UPDATES for name, s in medians(contenders, REPEATS).items()}
+            contenders[name] = timed(lambda solver=solver: solver.update(updates))
+        return {name: 1e9 * s / updates for name, s in medians(contenders, REPEATS).items()}
 
 
 def importance(path: Path) -> None:

@@ -13,6 +13,7 @@ import sys
 import time
 import warnings
 from pathlib import Path
+from typing import Any
 
 import contenders
 from cases import CASES, REAL, Task, posed
@@ -23,22 +24,31 @@ from asyncopt_cli.lowlevel.handoff import handoff_ns
 
 OURS, ONE_CORE = "solve", "solve on one core"
 _BRIEF = 0.5  # seconds; a shorter fit is run again, once its new process has warmed up
-_INSTANT = 0.05  # seconds; and again and again, until it has taken this long in all
+_WARM_UP = 0.2  # seconds; in a new process, pages are copied and BLAS's new threads spin
+_INSTANT = 0.05  # seconds; a shorter fit is repeated for this long
 _CLOSE = 2.0  # a peer is timed if, thread for thread, it cost under this many times the cheapest
 _BEATEN = 1.5  # a peer this many times slower than another, and slow, is timed only once
 _SLOW = 2.0  # seconds
+
+
+def _repeated(fit: contenders.Fit, tol: float, seconds: float) -> tuple[list[float], Any]:
+    """The times of as many fits as fill these seconds, and the last one's weights."""
+    times: list[float] = []
+    while sum(times) < seconds:
+        began = time.perf_counter()
+        x = fit(tol)
+        times.append(time.perf_counter() - began)
+    return times, x
 
 
 def _seconds(task: Task, fit: contenders.Fit, tol: float, checked: bool) -> float:
     """One timing, in a process of its own, so that no contender's threads outlive its turn."""
 
     def measure() -> float:
-        times: list[float] = []
-        while sum(times) < (_BRIEF if len(times) < 2 else _INSTANT):
-            began = time.perf_counter()
-            x = fit(tol)
-            times.append(time.perf_counter() - began)
-        seconds = statistics.median(times[1:] or times)
+        times, x = _repeated(fit, tol, _WARM_UP)
+        if times[0] <= _BRIEF:
+            times, x = _repeated(fit, tol, _INSTANT)
+        seconds = statistics.median(times)
         # A randomised peer may land just short on a rerun, and gets the benefit of the doubt.
         return seconds if not checked or task.suboptimality(x) <= TARGET else math.inf
 
