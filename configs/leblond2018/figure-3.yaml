@@ -161,7 +161,7 @@ paper:
       algorithm.4.search: &once {cores: 1, extend: false}
       algorithm.5.search: *once
       algorithm.6: {<<: *rough-rcv1, cores: [1, 10], stop: {suboptimality: 1e-10, epochs: 30}}
-      algorithm.7: {<<: *rough-url, cores: [1, 10], stop: {suboptimality: 1e-10, epochs: 60}}
+      algorithm.7: {<<: *rough-url, cores: [1, 10], stop: {suboptimality: 1e-10, epochs: 120}}
     departures:
       - Hogwild is tuned for 1e-2, and read there. On few rows, 1e-3 takes it hundreds of epochs.
       - The curves' steps are searched on one core, and 4 and 30 cores are left out.

@@ -45,11 +45,11 @@ PINNED = {
     ("leblond2018", 6): (FEW | ONE_SEED | {"cores": [10, 20, 30, 40]}, [CORES] * 4),
     ("leblond2018", 7): (FEW, [HOLDS, HOLDS, CORES]),
     ("pedregosa2017", 1): (
-        NARROW | ONE_SEED | {"cores": [1, 10, 20], "stop.epochs": 30},
+        NARROW | ONE_SEED | {"cores": [1, 10, 20]},
         [CORES] * 6,
     ),
     ("pedregosa2017", 2): (FEW, [HOLDS, TIMED, HOLDS, TIMED, TIMED]),
-    ("pedregosa2017", 3): (NARROW | {"cores": [1, 10, 20]}, [HOLDS]),
+    ("pedregosa2017", 3): (NARROW | {"cores": [1, 10, 20], "max_seeds": 12}, [HOLDS]),
     ("zhou2022", 1): (
         NARROW | {"dataset.rows": 60, "cores": [1, 20], "stop.checkpoints_per_epoch": 0.02},
         [HOLDS, CORES, CORES, CORES],
