@@ -19,7 +19,7 @@ algorithm:
   - <<: [*stalling, *hogwild-url]
   - {name: asaga, label: Control, datasets: rcv1, cores: 10000, step_size: 0.175/L}
   - {name: asaga, label: Control, datasets: url, cores: 10000, step_size: 6.4/L}
-  - {name: asaga, label: Searched control, datasets: rcv1, cores: 10000, stop: {epochs: 20}}
+  - {name: asaga, label: Searched control, datasets: rcv1, cores: 10000, step_size: [0.001/L, 0.01/L, 0.175/L], stop: {epochs: 20}}
   # For the model of cache lines, where real cores are lacking.
   - <<: &model {engine: simulated, simulation: {handoff_ns: [40, 230]}, stop: {suboptimality: 1e-3}}
     name: asaga

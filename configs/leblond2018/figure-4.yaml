@@ -38,7 +38,7 @@ figures:
         where: {<<: &methods {label: [ASAGA, KroMagnon, Hogwild]}, cores: [1, 10], simulation.handoff_ns: null}
         min_cores: 10
       - {kind: speedup, y: speedup, where: *methods, min_cores: 4}
-      - title: the paper's labels, and the public file's
+      - title: the paper's labels and the public file's, on the real set only
         ours: true
         kind: convergence
         x: epochs
@@ -49,7 +49,7 @@ figures:
         kind: convergence
         x: epochs
         where: {label: [ASAGA with importance sampling, ASAGA for 30 epochs], dataset: *correct}
-        names: {ASAGA for 30 epochs: ASAGA at the paper's step}
+        names: {ASAGA for 30 epochs: ASAGA at the paper's step, ASAGA with importance sampling: ASAGA}
 
 claims:
   - claim: At the paper's step, ASAGA reaches the paper's target of 1e-5

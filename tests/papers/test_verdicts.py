@@ -34,7 +34,13 @@ STEPS |= {"dataset.1.step_size": "3.2/L", "algorithm.3.step_size": "0.8/L"}
 PINNED = {
     ("leblond2018", 2): ({"dataset.rows": 1500}, [HOLDS, TIMED, TIMED, TIMED]),
     ("leblond2018", 3): (
-        FEW | STEPS | {"algorithm.6.step_size": "0.05/L", "algorithm.7.step_size": "0.8/L"},
+        FEW
+        | STEPS
+        | {
+            "algorithm.6.step_size": "0.05/L",
+            "algorithm.7.step_size": "6.4/L",
+            "algorithm.10.step_size": "0.175/L",
+        },
         [HOLDS, HOLDS, CORES, CORES, CORES, HOLDS, CONTROL],
     ),
     ("leblond2018", 4): (
@@ -60,7 +66,7 @@ PINNED = {
     ("zhou2022", 5): ({"dataset.rows": 200, "dataset.features": 2000}, [NOISE, FAILS]),
     ("zhou2022", 6): (FEW, [HOLDS]),
     ("glasgow2022", 2): (
-        {"cores": [60, 120], "algorithm.3.cores": 60}
+        {"cores": [60, 120], "algorithm.3.cores": 60, "search": False, "step_size": 0.3}
         | {f"claims.{i}.where.cores": [60, 120] for i in (0, 2)},
         [HOLDS, HOLDS, HOLDS, NOISE, NOISE],
     ),
