@@ -68,7 +68,7 @@ PINNED = {
     ("glasgow2022", 2): (
         {"cores": [60, 120], "algorithm.3.cores": 60, "search": False, "step_size": 0.3}
         | {f"claims.{i}.where.cores": [60, 120] for i in (0, 2)},
-        [HOLDS, HOLDS, HOLDS, NOISE, NOISE],
+        [NOISE, HOLDS, HOLDS, NOISE, NOISE],
     ),
     ("glasgow2022", 3): (
         {
