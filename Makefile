@@ -44,6 +44,9 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/tables.py
 	$(BIN)/python benchmarks/buffered.py
 	$(BIN)/python benchmarks/disturbed.py
+	$(BIN)/python benchmarks/handoff.py --real $(REAL)
+	$(BIN)/python benchmarks/folders.py
+	$(BIN)/python benchmarks/tuning.py
 
 # Lines with a marker are kept as they are, and edited by hand: no one release of NumPy has wheels
 # for both the oldest and the newest Python, and numba no longer has any for Intel Macs.

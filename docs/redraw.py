@@ -1,6 +1,6 @@
 """Redraw docs/images from the examples as the pages print them: `python docs/redraw.py`.
 
-The runs are kept in results/images. Run it on an idle machine, since the demo is timed.
+The runs are kept in results/images.
 """
 
 import contextlib
@@ -12,7 +12,7 @@ from pathlib import Path
 
 DOCS = Path(__file__).resolve().parent
 WORK = DOCS.parent / "results" / "images"
-GALLERY = {"leblond2018": 5, "pedregosa2017": 3, "zhou2022": 2, "glasgow2022": 3}
+GALLERY = {"leblond2018": 5}
 
 
 def example(page: Path, language: str) -> str:
@@ -33,7 +33,6 @@ def main() -> None:
     Path("damped.py").write_text(example(DOCS / "race.md", "python"))
     Path("damped.yaml").write_text(example(DOCS / "race.md", "yaml"))
     draw("damped", "results/damped/figures/race.png", "sweep", "damped.yaml")
-    draw("demo", "results/demo/figures/demo.png", "demo")
     for paper, number in GALLERY.items():
         image = f"results/reproduce-quick/{paper}/figure-{number}/figures/figure-{number}.png"
         draw(paper, image, "reproduce", paper, "--figure", str(number))
