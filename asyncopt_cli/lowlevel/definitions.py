@@ -7,6 +7,7 @@ needlessly costs time, and one kept wrongly costs the truth.
 
 import ast
 import functools
+import keyword
 import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -178,7 +179,9 @@ class OwnText(Text):
             case ast.Subscript(kind) if _ending(kind) == "Literal":
                 pass
             case ast.Constant(str(text)):
-                self._receive(ast.parse(text) if text.replace(".", "_").isidentifier() else None)
+                words = text.split(".")  # a forward reference, unless it is help text or the like
+                named = all(word.isidentifier() and not keyword.iskeyword(word) for word in words)
+                self._receive(ast.parse(text) if named else None)
             case ast.AST() if name := self._named(annotation):
                 self.receives |= {name} - self._choices.unused
             case ast.AST():

@@ -150,10 +150,11 @@ class Story:
 @pytest.mark.parametrize("figure", FIGURES, ids="{0[0]}-{0[1]}".format)
 def test_each_claim_holds_as_its_paper_tells_it_and_no_mutation_does(figure):
     experiment = planned(*figure, scale="full").experiment
+    seeds = 3 if any(claim.measured in OVERLAPS for claim in experiment.spec.claims) else 2
     cells = [
         cell
         for cell in cells_of(experiment)
-        if cell.instance.source.seed < 2 and cell.settings.seed < 2
+        if cell.instance.source.seed < 2 and cell.settings.seed < seeds
     ]
     datasets = list(dict.fromkeys(cell.instance.base_label for cell in cells))
     runs = [Run(cell, datasets) for cell in cells]
