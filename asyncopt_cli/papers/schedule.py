@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from asyncopt_cli.data.sizes import readable
 from asyncopt_cli.papers.estimate import Estimator, Pieces, room
-from asyncopt_cli.papers.workload import Series, Workload, stored_series
+from asyncopt_cli.papers.workload import FEW_CORES, Series, Workload, stored_series
 from asyncopt_cli.spec.claims import ClaimSpec
 from asyncopt_cli.store.results import MANIFEST, read_results
 from asyncopt_cli.system import machine
@@ -90,6 +90,12 @@ def _bundles(open_: Sequence[_Open]) -> Iterator[list[_Open]]:
         yield [each for each in open_ if each.work is work]
 
 
+def _worth(step: Step, met: Sequence[_Open]) -> tuple[float, float]:
+    """Claims a second. Those that need a large machine go first, as any other can do the rest."""
+    large = sum(step.work.cores_needed(each.claim) > FEW_CORES for each in met)
+    return large / (step.seconds + 1), len(met) / (step.seconds + 1)
+
+
 def schedule(
     finished: Mapping[Workload, set[Series]],
     estimator: Estimator,
@@ -123,7 +129,7 @@ def schedule(
         left = seconds - sum(step.seconds for step in steps)
         step, met = max(
             map(step_for, _bundles(open_)),
-            key=lambda pair: (pair[0].seconds <= left, len(pair[1]) / (pair[0].seconds + 1)),
+            key=lambda pair: (pair[0].seconds <= left, _worth(*pair)),
         )
         steps.append(step)
         done.update(name for each in met for name in each.pieces)

@@ -11,12 +11,12 @@ algorithm:
     <<: &hogwild {name: hogwild, search: {cores: 1}, target: {suboptimality: 1e-3}, stop: {suboptimality: 1e-3}}
     datasets: rcv1
     step_size: [0.005/L, 0.01/L]
-  - &hogwild-url {<<: *hogwild, datasets: url, step_size: [0.4/L, 0.8/L]}
+  - &hogwild-url {<<: *hogwild, datasets: url, step_size: [0.8/L, 1.6/L], target: &rough {suboptimality: 1e-2}, stop: *rough}
   # For the curves, which go further.
   - {name: asaga, <<: &further {cores: [1, 10], target: {suboptimality: 1e-10}, stop: {suboptimality: 1e-10, epochs: 600}}}
   - {name: kromagnon, <<: *further}
-  - <<: [&stalling {cores: [1, 10], stop: {suboptimality: 1e-10, epochs: 400}}, *hogwild-rcv1]
-  - <<: [*stalling, *hogwild-url]
+  - {<<: *hogwild-rcv1, cores: [1, 10], stop: {suboptimality: 1e-10, epochs: 400}}
+  - {<<: *hogwild-url, cores: [1, 10], stop: {suboptimality: 1e-10, epochs: 120}}
   - {name: asaga, label: Control, datasets: rcv1, cores: 10000, step_size: 0.175/L}
   - {name: asaga, label: Control, datasets: url, cores: 10000, step_size: 6.4/L}
   - {name: asaga, label: Searched control, datasets: rcv1, cores: 10000, step_size: [0.001/L, 0.01/L, 0.175/L], stop: {epochs: 20}}
@@ -140,6 +140,7 @@ paper:
       In place of the paper's ten steps, each search tries three that are a factor of 1.4 apart, near
       the best step that the paper reports, and goes on past whichever end is best. The paper's grid
       has no point near that step on RCV1. Hogwild's step is searched on one core.
+    - On URL, Hogwild is tuned for 1e-2 and read there, to save most of ten hours.
     - A full gradient counts as n iterations, as in the authors' code.
     - >-
       The controls are ASAGA on 10,000 simulated cores. At the paper's step it runs until it has
@@ -151,12 +152,13 @@ paper:
     - {where: {dataset: rcv1, label: Hogwild}, epochs: {1e-3: 100}}
     - {where: {dataset: url, label: ASAGA}, epochs: {1e-5: 65, 1e-10: 250}}
     - {where: {dataset: url, label: KroMagnon}, epochs: {1e-5: 100, 1e-10: 300}}
+    - {where: {dataset: url, label: Hogwild, stop.suboptimality: 1e-2}, epochs: {1e-2: 20}}
   quick:
     rows: 4000
     rows_per_core: 1000
     set:
       cores: [1, 10, 20, 40]
-      algorithm.2: &rough-rcv1 {<<: *hogwild-rcv1, step_size: [0.05/L, 0.1/L], target: &rough {suboptimality: 1e-2}, stop: *rough}
+      algorithm.2: &rough-rcv1 {<<: *hogwild-rcv1, step_size: [0.05/L, 0.1/L], target: *rough, stop: *rough}
       algorithm.3: &rough-url {<<: *hogwild-url, step_size: [0.8/L, 1.6/L], target: *rough, stop: *rough}
       algorithm.4.search: &once {cores: 1, extend: false}
       algorithm.5.search: *once

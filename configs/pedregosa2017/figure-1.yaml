@@ -16,9 +16,9 @@ algorithm:
     step_size: 1/(2*Ls)
   - {<<: *model, name: asyspcd, lipschitz: own}
 engine: auto
-cores: [1, 4, 10, 20]
+cores: [1, 10, 20]
 search: false
-seeds: [0, 1, 2]
+seeds: [0, 1]
 stop: {suboptimality: 1e-10, epochs: 5000, seconds: 200000}
 
 figures:
@@ -131,6 +131,7 @@ paper:
       The paper ran the rivals to 1e-10, which took it 93 hours on ten cores alone. Here a rival
       stops once it has run 1.5 times as long as a claim requires, so its lead may be a bound.
     - The speedups of AsySPCD are read at 1e-5, and those of FISTA at 1e-2.
+    - Two seeds, on three core counts.
   capped: [{algorithm: [asyspcd, fista], target: 1e-10}]
   expect:
     - {where: {algorithm: proxasaga}, epochs: {1e-5: 10, 1e-10: 24}}
@@ -140,5 +141,5 @@ paper:
     rows: {kdd2010-raw: 4000, kdd2012: 2000, criteo: 1000}
     rows_per_core: 500
     features: 1200000
-    set: {paper.capped: []}
-    departures: [No rival is capped.]
+    set: {seeds: [0, 1, 2], cores: [1, 4, 10, 20], paper.capped: []}
+    departures: ["No rival is capped, and there are three seeds and four core counts."]

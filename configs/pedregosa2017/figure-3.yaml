@@ -7,9 +7,9 @@ algorithm:  # the first two are the runs of Figure 1's speedups
   - {name: asyspcd, lipschitz: own}  # its automatic step is 1/Lc
   - {name: proxasaga, label: Control, step_size: 1/(20*Ls), cores: 10}
 engine: auto
-cores: [1, 4, 10, 20]
+cores: [1, 10, 20]
 search: false
-seeds: [0, 1, 2]
+seeds: [0, 1]
 stop: {suboptimality: 1e-5, epochs: 5000, seconds: 200000}
 
 figures:
@@ -51,3 +51,5 @@ paper:
     rows: {kdd2010-raw: 4000, kdd2012: 2000, criteo: 1000}
     rows_per_core: 500
     features: 1200000
+    set: {seeds: [0, 1, 2], cores: [1, 4, 10, 20]}
+    departures: [Three seeds and four core counts.]

@@ -25,18 +25,18 @@ algorithm:
   - {<<: *model, name: asaga, step_size: 1/(3*L)}
 engine: auto
 cores: [1, 4, 10, 20]
-seeds: [0, 1, 2]
-stop: {suboptimality: 1e-5, epochs: 10000, seconds: 100000, checkpoints_per_epoch: 0.1}
+seeds: [0, 1]
+stop: {suboptimality: 1e-3, epochs: 10000, seconds: 100000, checkpoints_per_epoch: 0.1}
 
 figures:
   - name: figure-1
     over_fastest: false
     parts:
       - {kind: convergence, x: epochs, where: &curves {target: 1e-8}}
-      - {kind: convergence, x: seconds, where: *curves}  # on real cores only
+      - {title: time on 20 real cores, kind: convergence, x: seconds, where: *curves}  # on real cores only
       - kind: speedup
         y: speedup
-        where: {target: [1e-5, 1e-1]}
+        where: {target: [1e-3, 1e-1]}
         min_cores: 4
         guides: [{label: "the paper's, for ASAGA", x: 20, y: 10, where: {dataset: kdd2010}}]
 
@@ -72,13 +72,14 @@ claims:
     source: 'Section 5: "similar practical speed-ups among the three methods"'
     kind: ratio
     measure: speedup
-    where: &speedups {target: 1e-5}
+    where: &speedups {target: 1e-3}
     of: {algorithm: [kromagnon, asaga], cores: 20}
     to: {algorithm: acc-svrg, cores: 20}
     at_least: 0.5
     at_most: 2
     confidence: 0.95
     control: {algorithm: asaga, cores: 1}
+    grade: real data  # the paper reads them at 1e-5
     note: ASAGA makes two atomic writes for each of the others' one, and their cost depends on the processor.
   - claim: The speedup falls as Δ grows
     id: speedup-by-delta
@@ -89,6 +90,7 @@ claims:
     where: {<<: *speedups, cores: 20}
     direction: falling
     confidence: 0.95
+    grade: real data
     note: The three sets also differ in width and in the length of their rows.
 
 paper:
@@ -102,7 +104,8 @@ paper:
       The caption sets 1e-5 for the speedups alone. Claims about convergence use the cost to 1e-8,
       as in this paper's other figures here.
     - The rivals stop once they have spent three times the passes and the time of AS-Acc-SVRG.
-    - Three seeds in place of one, on four core counts.
+    - The speedups are read at 1e-3 in place of 1e-5, which takes about five times as long.
+    - Two seeds in place of one, on four core counts.
   capped: [{<<: *curves, algorithm: [kromagnon, asaga]}]
   expect:
     - {where: {algorithm: acc-svrg, dataset: rcv1}, epochs: {1e-3: 220, 1e-5: 390, 1e-8: 670}}
@@ -112,5 +115,5 @@ paper:
     rows: {kdd2010: 500, rcv1: 500, avazu-site: 800}
     rows_per_core: 250
     features: 10000000
-    set: {cores: [1, 10, 20], stop.epochs: 2000}
-    departures: ["Runs end after 2,000 epochs, and 4 cores are left out."]
+    set: {seeds: [0, 1, 2], cores: [1, 10, 20], stop.epochs: 2000}
+    departures: ["Runs end after 2,000 epochs, with three seeds and without 4 cores."]

@@ -43,7 +43,9 @@ claims:
     at_most: 1.25
     confidence: 0.95
     control: {algorithm: kromagnon}
-    note: The paper compares curves by eye, where a gap of a third may well look similar.
+    note: >-
+      The paper compares curves by eye, where a gap of a third may well look similar. The stand-ins
+      widen the gap: real RCV1 and News20 rows have given 0.82 to 0.89.
 
 paper:
   title: The square-root law in κ

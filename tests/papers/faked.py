@@ -15,14 +15,14 @@ from asyncopt_cli.papers.estimate import epochs_to
 from asyncopt_cli.system import machine
 
 # By method and dataset: the largest step that works, over 1/L, and the epochs to each level there.
-# benchmarks/rehearsal.py showed these at true size down to 1e-5, and smaller stand-ins the rest.
+# On RCV1, benchmarks/rehearsal.py showed ASAGA's and KroMagnon's. The rest are from small stand-ins.
 RATES = {
     ("asaga", "rcv1"): (0.175, {1e-5: 9, 1e-10: 22}),
     ("kromagnon", "rcv1"): (0.175, {1e-5: 11, 1e-10: 30}),
     ("hogwild", "rcv1"): (0.01, {1e-3: 100}),
     ("asaga", "url"): (6.4, {1e-5: 65, 1e-10: 250}),
     ("kromagnon", "url"): (6.4, {1e-5: 100, 1e-10: 300}),
-    ("hogwild", "url"): (0.8, {1e-3: 100}),
+    ("hogwild", "url"): (1.6, {1e-2: 20}),
     ("proxasaga", None): (None, {1e-5: 10, 1e-10: 24}),
     ("asyspcd", None): (None, {1e-5: 50, 1e-10: 150}),
     ("fista", None): (None, {1e-2: 100, 1e-10: 5000}),

@@ -41,7 +41,7 @@ def outcomes(name, number, datasets, changes=None):
 
 
 @pytest.mark.slow
-def test_at_the_rehearsed_rates_leblonds_budgets_and_controls_decide_every_claim(monkeypatch):
+def test_at_the_stand_ins_rates_leblonds_budgets_and_controls_decide_every_claim(monkeypatch):
     forty_cores(monkeypatch)
     assert set(outcomes("leblond2018", 3, ["rcv1", "url"]).values()) == {"reproduced"}
 
@@ -69,7 +69,7 @@ def test_rivals_outlast_a_leader_however_slow_and_figures_share_their_runs(monke
     assert outcomes("pedregosa2017", 3, ["criteo"], one_set) == {
         "linear-in-iterations": "reproduced"
     }
-    assert [run[:2] for run in made] == [("proxasaga", 10)] * 3  # the control alone
+    assert [run[:2] for run in made] == [("proxasaga", 10)] * 2  # the control alone
 
 
 @pytest.mark.slow
