@@ -10,7 +10,7 @@ algorithm:
   # For the rivals' speedups, at levels that they reach.
   - {name: asyspcd, lipschitz: own, stop: {suboptimality: 1e-5}}
   - {name: fista, stop: {suboptimality: 1e-2, checkpoints_per_epoch: 0.2}}
-  # For the model of cache lines, where real cores are lacking. FISTA cannot be simulated.
+  # For the model of cache lines, where real cores are lacking.
   - <<: &model {engine: simulated, simulation: {handoff_ns: [40, 230]}, stop: {suboptimality: 1e-3}}
     name: proxasaga
     step_size: 1/(2*Ls)
@@ -31,9 +31,10 @@ figures:
         y: speedup
         where: {stop.epochs: 5000}
         min_cores: 4
+        note: FISTA shares no cache line, and the model has no memory bus, so simulated FISTA is ideal.
         guides:
-          - {label: stated in the paper, x: 20, y: 11, where: {dataset: kdd2010-raw}}
-          - {label: "the paper's most", y: 6, where: {dataset: criteo}}
+          - {label: "the paper's, for ProxASAGA", x: 20, y: 11, where: {dataset: kdd2010-raw}}
+          - {label: "the paper's most, for ProxASAGA", y: 6, where: {dataset: criteo}}
       - {title: one real core, ours: true, kind: convergence, x: seconds, where: {target: 1e-10, cores: 1}}
   - name: timing-table
     title: The timing table of Appendix F.3

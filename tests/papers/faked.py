@@ -15,7 +15,7 @@ from asyncopt_cli.papers.estimate import epochs_to
 from asyncopt_cli.system import machine
 
 # By method and dataset: the largest step that works, over 1/L, and the epochs to each level there.
-# On RCV1, benchmarks/rehearsal.py showed ASAGA's and KroMagnon's. The rest are from small stand-ins.
+# ASAGA's and KroMagnon's on RCV1 are from benchmarks/rehearsal.py, the rest from small stand-ins.
 RATES = {
     ("asaga", "rcv1"): (0.175, {1e-5: 9, 1e-10: 22}),
     ("kromagnon", "rcv1"): (0.175, {1e-5: 11, 1e-10: 30}),

@@ -73,7 +73,7 @@ def test_rivals_outlast_a_leader_however_slow_and_figures_share_their_runs(monke
 
 
 @pytest.mark.slow
-def test_hours_take_the_cheap_claims_first_stop_with_a_report_and_go_on(monkeypatch):
+def test_hours_stop_with_a_report_and_go_on(monkeypatch):
     made = forty_cores(monkeypatch, {("asaga", None): (None, {1e-10: 20})})
     no_calibration(monkeypatch)
     monkeypatch.setattr(report, "drawings", lambda *_: [])
@@ -84,7 +84,7 @@ def test_hours_take_the_cheap_claims_first_stop_with_a_report_and_go_on(monkeypa
 
     assert "The hours are up" in asyncopt(*command, "--hours", 7.5, "--out=out")
     claims = pd.read_parquet("out/claims.parquet").set_index("id")
-    assert list(claims.index[claims["verdict"] != "not testable"]) == ["plain-stalls"]
+    assert set(claims["reason"]) == {"budget"}
     assert set(claims["machine_cores"]) == {40}
     assert "unfinished" in Page("out/report.html").text
 
@@ -93,7 +93,7 @@ def test_hours_take_the_cheap_claims_first_stop_with_a_report_and_go_on(monkeypa
     assert len(made) == len(pd.read_parquet("out/leblond2018/figure-7/runs")) + 1  # one broke off
 
 
-def test_the_schedule_covers_each_piece_once_and_puts_what_fits_first(monkeypatch):
+def test_the_schedule_covers_each_piece_once_and_puts_cheap_claims_first(monkeypatch):
     forty_cores(monkeypatch)
     no_calibration(monkeypatch)
     works, estimator = [workload("pedregosa2017", number) for number in (1, 3)], Estimator()
@@ -103,6 +103,7 @@ def test_the_schedule_covers_each_piece_once_and_puts_what_fits_first(monkeypatc
     assert sorted(claim.id for step in steps for claim in step.claims) == sorted(
         claim.id for work in works for claim in work.spec.claims
     )
+    assert {claim.id for claim in steps[0].claims} <= {"ten-cores-faster", "speedup-by-delta"}
     on_ten = schedule({works[0]: set()}, estimator, 10)
     assert "speedup-by-delta" not in {claim.id for step in on_ten for claim in step.claims}
     [rest] = schedule({works[0]: set(works[0].cells)}, estimator, 40)
