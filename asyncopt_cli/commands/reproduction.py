@@ -129,7 +129,7 @@ class Reproduction:
         rows = [
             [_name(step.work), ", ".join(str(c.id) for c in step.claims) or "the rest", _hours(end)]
             for step, end in within
-            if step.seconds
+            if step.seconds or step.claims
         ]
         if rows:
             print_table(

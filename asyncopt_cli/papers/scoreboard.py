@@ -101,7 +101,7 @@ def _columns(name: str, rows: Iterable[Stored], ids: dict[Key, str]) -> list[Col
     machines: dict[object, dict[Key, Stored]] = {}
     for row in rows:
         worded = (row["paper"], row["figure"], row["claim"])
-        key = (row["paper"], row["figure"], row["id"] or ids.get(worded, row["claim"]))
+        key = (row["paper"], row["figure"], str(row["id"] or ids.get(worded, row["claim"])))
         machines.setdefault((row["machine_id"], row["machine_cores"]), {})[key] = row
     return [
         Column(name + f" ({number})" * (len(machines) > 1), own)

@@ -58,10 +58,11 @@ class Workload:
 
     @functools.cached_property
     def _table(self) -> pd.DataFrame:
-        return as_table(self.cells.values(), self.host).assign(own=list(self.cells))
+        return as_table(self.cells.values(), self.host).assign(place=range(len(self.cells)))
 
     def selected(self, where: Selection) -> list[Series]:
-        return list(select(self._table, where)["own"])
+        keys = list(self.cells)
+        return [keys[place] for place in select(self._table, where)["place"]]
 
     def _control(self, claim: ClaimSpec) -> list[Series]:
         return self.selected(_sides(claim)[0] | claim.control) if claim.control else []
