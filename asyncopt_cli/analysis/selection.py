@@ -112,9 +112,9 @@ def _equal(runs: pd.DataFrame, name: str, wanted: Value) -> Mask:
     if pd.api.types.is_numeric_dtype(values):
         numbers = values.to_numpy(float, na_value=np.nan)
         if not isinstance(wanted, str):
-            return np.abs(numbers - wanted) <= 1e-9 * abs(wanted)
+            return np.asarray(np.abs(numbers - wanted) <= 1e-9 * abs(wanted))
         if limit := re.fullmatch(r"up to (\d+)", wanted):
-            return np.equal(numbers, numbers[numbers <= int(limit[1])].max(initial=-np.inf))
+            return np.asarray(numbers == numbers[numbers <= int(limit[1])].max(initial=-np.inf))
     found = _spelt(runs["step_text"] if name == "step_size" else values, wanted)
     return found | _spelt(runs[_ALSO[name]], wanted) if name in _ALSO else found
 

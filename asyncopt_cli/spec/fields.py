@@ -169,7 +169,7 @@ def mirror(cls: type) -> type[Point]:
             formula = pydantic.WrapValidator(_formula_or)
             hints[name] = Annotated[number, formula, WithJsonSchema(NUMBER)]
         elif Mapping[str, float] in typing.get_args(kind):  # the dataclass says what is wrong
-            hints[name] = pydantic.SkipValidation[kind]
+            hints[name] = pydantic.SkipValidation[kind]  # type: ignore[misc, valid-type]
         elif typing.get_args(kind)[1:] == (...,):
             hints[name] = Annotated[kind, _ONE_OR_MANY]
     fields: dict[str, Any] = {

@@ -36,18 +36,19 @@ def test_a_sweep_killed_again_and_again_ends_as_an_undisturbed_one(project):
     project.spec(**SWEEP)
     project("sweep", "spec.yaml", "--out", "calm")
     stored = []
-    for rename in (2, 7, 16):
+    for rename in (2, 3, 8, 17):
         process = project.start("sweep", "spec.yaml", before=KILL_AT_RENAME.format(rename))
         process.communicate()
         assert process.returncode == -signal.SIGKILL
-        open_results("results/spec")
-        stored.append(len(project.table()))
+        if rename > 2:  # before that, the grid is all there is
+            open_results("results/spec")
+            stored.append(len(project.table()))
     assert stored == sorted(set(stored))
     assert f"{stored[-1]} already there" in project("sweep", "spec.yaml").stdout
     assert contents(project, "results/spec") == contents(project, "calm")
 
 
-@pytest.mark.parametrize("room", [3, 8, 21])
+@pytest.mark.parametrize("room", [4, 9, 22])
 def test_a_full_disk_loses_nothing(project, monkeypatch, room):
     project.spec(**SWEEP)
     project("sweep", "spec.yaml", "--out", "calm")

@@ -44,7 +44,8 @@ def test_converges_to_1e_10(name, loss, penalty, data, cores):
 def test_a_method_with_a_noise_floor_gets_near(name, loss):
     problem, optimum = solved(loss, "none", False)
     settings = Settings(cores=4, engine="simulated")
-    trace = run(builtin()[name], problem, settings, Stop(epochs=60), optimum).trace
+    epochs = 600 if name == "fedbuff" else 60  # its step is the mean of ten moves
+    trace = run(builtin()[name], problem, settings, Stop(epochs=epochs), optimum).trace
     assert trace[-1].suboptimality < 0.2 * trace[0].suboptimality
 
 

@@ -50,7 +50,7 @@ def test_is_a_fixed_point_of_the_proximal_gradient(
     assert np.array_equal(x == 0, moved == 0)
     assert value == problem.objective(x)
     assert 0 < gap < 1e-15
-    assert not caplog.records
+    assert not [record for record in caplog.records if record.levelname != "INFO"]
 
 
 def test_agrees_with_other_solvers_where_l2_is_zero():

@@ -36,7 +36,7 @@ def test_posix_calls_are_in_one_module_but_for_mpi():
         (path.name, match[0])
         for path in PACKAGE.rglob("*.py")
         if path != PACKAGE / "system" / "posix.py"
-        and path.parent != PACKAGE / "engines" / "cluster"
+        and path.parent != PACKAGE / "engines" / "cluster" / "mpi"
         for match in re.finditer("|".join(names), path.read_text("utf-8"))
     ]
     assert found == []

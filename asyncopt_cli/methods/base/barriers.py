@@ -44,7 +44,7 @@ class Watch:
             return value
         if isinstance(value, dict | list):
             view = _DictView() if isinstance(value, dict) else _ListView()
-            view.data, view.seen = value, functools.partial(self.item, name)  # type: ignore[assignment]
+            view.data, view.seen = value, functools.partial(self.item, name)
             return view
         if not isinstance(value, np.ndarray):
             _warn(self._name, name)
