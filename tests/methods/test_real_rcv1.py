@@ -45,8 +45,10 @@ def test_variance_reduction_reaches_the_known_optimum(rcv1, name, cores):
 
 @pytest.mark.parametrize("cores", [1, 2])
 def test_hogwild_stalls(rcv1, cores):
-    trace = solve(rcv1, "hogwild", 1e-12, epochs=60, cores=cores).trace
-    assert all(1e-5 < row.suboptimality < 1e-2 for row in trace[30:])
+    outcome = solve(rcv1, "hogwild", 1e-12, epochs=60, cores=cores)
+    late = [row.suboptimality for row in outcome.trace if row.epoch >= 30]
+    assert outcome.status == "budget"
+    assert 1e-5 < min(late) <= max(late) < 1e-2
 
 
 def test_proxasaga_finds_the_known_support(rcv1):
@@ -85,4 +87,5 @@ def test_acceleration_follows_the_square_root_law_and_beats_kromagnon(rcv1):
     assert 2.5 <= hard.details["rounds"] / easy.details["rounds"] <= 4
     for step in (1, 2, 4):
         rival = go("kromagnon", 1e-7, hard.trace[-1].epoch, step_size=step / rcv1.L)
-        assert rival.status != "converged"
+        assert rival.status == "budget"
+        assert rival.trace[-1].suboptimality < 0.1 * rival.trace[0].suboptimality
