@@ -43,7 +43,7 @@ def test_clean_waits_for_an_unfinished_command(project):
     project.spec(algorithm={"name": "descent.py", "mishap": "interrupt"})
     project("run", "spec.yaml", status=130)
     assert "did not finish" in project("clean", "results/spec", "--yes", status=2).stderr
-    assert "not finished" in project("show", "results/spec").stdout
+    assert "not finished" in project("show", "results/spec").stderr
     assert "not a result folder" in project("clean", ".", "--yes", status=2).stderr
 
 

@@ -1,5 +1,6 @@
 """Retries, repeats and their order, with the clock's readings scripted."""
 
+import functools
 import itertools
 
 import pytest
@@ -16,6 +17,7 @@ def script(monkeypatch):
     def install(readings):
         readings = iter(readings)
 
+        @functools.wraps(real)  # or what it has noted would be part of each run's code
         def run(method, problem, settings, *rest):
             outcome = real(method, problem, settings, *rest)
             seconds, outcome.disturbed = next(readings)

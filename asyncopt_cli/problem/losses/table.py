@@ -50,7 +50,9 @@ loss_value: Callable[..., float] = _by_code("value")
 loss_derivative: Callable[..., float] = _by_code("derivative")
 loss_above_tangent: Callable[..., float] = _by_code("above_tangent")
 loss_dual_step: Callable[..., tuple[float, float]] = _by_code("dual_step")
-_LOGISTIC, _logistic_total = CODES["logistic"], inline(Logistic.total)
+# Taken from the table, since naming the class would put it in the identity of every loss's runs.
+_LOGISTIC = CODES["logistic"]
+_logistic_total = inline(LOSSES["logistic"].total)  # type: ignore[attr-defined]
 
 
 @inline

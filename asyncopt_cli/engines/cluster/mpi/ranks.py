@@ -89,11 +89,18 @@ def _start_driver(ranks: Ranks) -> "subprocess.Popen[bytes]":
         start_new_session=True,
     )
 
+    timer = threading.Timer(_SIGNAL_DELAY, driver.send_signal, [signal.SIGINT])
+    timer.daemon = True
+    first = threading.Lock()
+
     def interrupt(*_: object) -> None:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        timer = threading.Timer(_SIGNAL_DELAY, driver.send_signal, [signal.SIGINT])
-        timer.daemon = True
-        timer.start()
+        """One Ctrl-C arrives twice, from the terminal and from the launcher.
+
+        The second can break into this handler. Passed on, it would stop the driver as it saves.
+        """
+        if first.acquire(blocking=False):
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+            timer.start()
 
     signal.signal(signal.SIGINT, interrupt)
     return driver
