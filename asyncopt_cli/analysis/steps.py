@@ -10,6 +10,7 @@ import pandas as pd
 
 from asyncopt_cli.analysis.series import numbered, records
 
+REFINED = 1.1  # `refine` goes on until the steps on either side of the best are within this factor
 _EPOCHS = "epochs_to_target"
 _END = 0.25  # the share of a budget that counts as its end
 

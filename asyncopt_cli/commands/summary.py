@@ -11,11 +11,11 @@ from asyncopt_cli.analysis.conditions import marks, mixed_units, unequal_endings
 from asyncopt_cli.analysis.names import run_name, series_name
 from asyncopt_cli.analysis.series import PROBLEM, described
 from asyncopt_cli.analysis.speedup import speedups
+from asyncopt_cli.analysis.steps import REFINED
 from asyncopt_cli.analysis.summary import best_steps, doubts, over_seeds, own_measures
 from asyncopt_cli.analysis.wording import counted, number
 from asyncopt_cli.commands.console import out, say
 from asyncopt_cli.commands.tables import print_table
-from asyncopt_cli.execution.tune.search import REFINED
 from asyncopt_cli.store.results import Results, unnamed_runs
 
 Columns: TypeAlias = dict[str, Callable[[Any], object]]

@@ -64,11 +64,15 @@ def under(prefix: str, configuration: Configuration) -> dict[str, Any]:
 
 def without(configuration: Configuration, *names: str) -> Configuration:
     """A name is a key, or a whole mapping such as `stop`."""
-    return {
-        key: value
-        for key, value in configuration.items()
-        if key not in names and key.partition(".")[0] not in names
-    }
+    rest = dict(configuration)
+    for key in _named(tuple(configuration), names):
+        del rest[key]
+    return rest
+
+
+@functools.lru_cache(maxsize=2**10)
+def _named(keys: tuple[str, ...], names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(key for key in keys if key in names or key.partition(".")[0] in names)
 
 
 def tuned(configuration: Configuration) -> tuple[str, ...]:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
-from asyncopt_cli.analysis.steps import Score, score
+from asyncopt_cli.analysis.steps import REFINED, Score, score
 from asyncopt_cli.execution.plan.cells import Cell
 from asyncopt_cli.execution.plan.jobs import Patience
 from asyncopt_cli.execution.tune.ladder import Ladder, at
@@ -20,8 +20,7 @@ from asyncopt_cli.store.configuration import frozen, untuned, without
 from asyncopt_cli.store.results import RunColumns
 
 PATIENCE = 1.5  # a step is dropped once it has taken this many times the best step's epochs
-REFINED = 1.1  # `refine` goes on until the steps on either side of the best are within this factor
-_COARSE, _FINE = 2.1, 1.25  # the same for a scan from `auto`: on one seed, and then on all
+_COARSE, _FINE = 2.1, 1.25  # as REFINED, for a scan from `auto`: on one seed, and then on all
 _AROUND_AUTO = (0.5, 1.0, 2.0)  # the grid that `auto` stands for, in multiples of that step
 _SCAN = tuple(4.0**k for k in range(-2, 6))  # the same under `search.by`
 _FINALISTS = 3  # choices of options that are tried on all seeds
