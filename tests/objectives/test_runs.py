@@ -62,7 +62,8 @@ def test_a_long_run_of_one_term_thins_its_checkpoints(tmp_path):
 def test_a_late_fault_ends_the_run_and_keeps_its_trace(tmp_path, late, status, message):
     model = toy(tmp_path, "return x -", f"return ({late} if x[0] > 1 else 0) + x -")
     outcome = go(model, Stop())
-    assert (outcome.status, outcome.message.partition(": integer")[0]) == (status, message)
+    ours = ": ".join(outcome.message.split(": ")[:2])  # the rest differs between Pythons
+    assert (outcome.status, ours) == (status, message)
     assert len(outcome.trace) > 2
 
 
