@@ -52,7 +52,7 @@ loss_above_tangent: Callable[..., float] = _by_code("above_tangent")
 loss_dual_step: Callable[..., tuple[float, float]] = _by_code("dual_step")
 # Taken from the table, since naming the class would put it in the identity of every loss's runs.
 _LOGISTIC = CODES["logistic"]
-_logistic_total = inline(LOSSES["logistic"].total)  # type: ignore[attr-defined]
+_logistic_total: Callable[..., float] = inline(LOSSES["logistic"].total)  # type: ignore[attr-defined]
 
 
 @inline
