@@ -4,6 +4,7 @@
 # step it ended with a training loss of 0.068 for Malenia, after 1,875 steps, and 0.099 for
 # Ringleader. Its workers each held 5,421 images of one digit. Here each holds 6,000 of the images
 # sorted by digit, so most have a few of a neighbouring one. The step is not tuned for either method.
+# This spec ends at 0.067 and 0.070, so on its one seed it does not show that source's gap.
 description: Malenia against Ringleader, on a network whose 10 simulated workers hold a digit each.
 dataset: mnist-centred
 problem: {model: mlp}
