@@ -4,7 +4,6 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import extending, types
 from numpy.typing import NDArray
 
 from asyncopt_cli.arrays import Floats, Ints
@@ -13,6 +12,7 @@ from asyncopt_cli.engines.cluster.draws import exponential, normal
 from asyncopt_cli.engines.cluster.partition import Blocks
 from asyncopt_cli.engines.cluster.plan import Plan
 from asyncopt_cli.engines.cluster.settings import DISTRIBUTIONS, Cluster, MeasuredTimes
+from asyncopt_cli.lowlevel.atomics import select
 from asyncopt_cli.lowlevel.jit import compiled
 from asyncopt_cli.lowlevel.streams import below, stream_key
 
@@ -69,18 +69,6 @@ class Work(NamedTuple):
         return exponential(self.key, position)
 
 
-@extending.intrinsic  # type: ignore[untyped-decorator]
-def _either(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
-    """`yes if condition else no` for whole numbers, which the compiler may not make a branch."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        chosen = builder.select(*args)
-        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return chosen
-
-    return types.int64(types.boolean, types.int64, types.int64), generate
-
-
 @compiled
 class Tournament(NamedTuple):
     """Finds the earliest of m times, and follows a change to one of them in log2(m) steps.
@@ -102,7 +90,7 @@ class Tournament(NamedTuple):
         while node > one and self.ranks:
             rival_bits, rival = self.bits[node ^ one], self.who[node ^ one]
             loses = rival_bits < bits + np.int64(node & one)
-            bits, j = _either(loses, rival_bits, bits), _either(loses, rival, j)
+            bits, j = select(loses, rival_bits, bits), select(loses, rival, j)
             node >>= one
             if (self.bits[node] ^ bits) | (self.who[node] ^ j) == 0:
                 return
@@ -121,7 +109,7 @@ class Tournament(NamedTuple):
         while node > one:
             rival_bits, rival = self.bits[node ^ one], self.who[node ^ one]
             leads = rival_bits < bits
-            bits, j = _either(leads, rival_bits, bits), _either(leads, rival, j)
+            bits, j = select(leads, rival_bits, bits), select(leads, rival, j)
             node >>= one
         return int(j)
 
