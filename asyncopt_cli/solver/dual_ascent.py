@@ -29,6 +29,7 @@ _SLOW = 0.25  # once an epoch leaves more of the slack than this, each is follow
 _FEW, _REVISITED, _MOST_REVISITS = 0.2, 0.7, 32  # the first two are shares of the rows
 _FIRST_RATIO = 1.5  # the gap over its estimate, until a check has measured that
 _RESOLUTION = 1e-15  # of the objective: the smallest gap that the stored duals can show
+_NOISE = 1e-29  # of the objective: a slack that rounding will soon stop from falling
 _TRIAL, _PATIENCE = 8, 300  # after this many epochs, it gives up if it needs this many more
 
 
@@ -129,7 +130,8 @@ def dual_ascent(progress: Progress, patient: bool = False) -> Steps:
         estimate = slacks[-1] * fall
         promising = not estimate * ratio > progress.target
         left = _epochs_left(slacks, progress.target / ratio) if len(slacks) >= _TRIAL else 0
-        hopeless = left > _PATIENCE and (not patient or progress.at_floor)
+        stuck = left > _PATIENCE or estimate < _NOISE * progress.problem.first_objective()
+        hopeless = stuck and (not patient or progress.at_floor)
         point = ascent.certified() if promising or hopeless or progress.spent else None
         progress.note(point, estimate)
         # Not a method of `ascent`: that cycle would keep the arrays alive after the solve.

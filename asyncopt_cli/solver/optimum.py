@@ -20,6 +20,8 @@ from asyncopt_cli.solver.gram import gram_cost
 from asyncopt_cli.solver.progress import Goal, Progress
 
 _GAP, _DISTANCE = 1e-20, 1e-18  # enough, for the gap and for the squared distance that it bounds
+_LARGE = 10**7  # nonzeros from which that distance is not pursued: it lies at the rounding floor
+_LAST_DIGIT = 1e-16  # of the first objective; there, no second solver goes on from such a gap
 _THREADS = 2
 _BY_COLUMN = 4  # the version of the cache that kept a weight for every column, used or not
 
@@ -37,7 +39,8 @@ def reference_solve(problem: Problem, gap: float, start: Floats | None = None) -
     """
     # With l1 alone the gap ends near 1e-15, and on a wide problem Newton takes minutes over it.
     wide_lasso = problem.penalty.l1 and not problem.l2 and gram_cost(problem) == math.inf
-    floor = TRUSTED / 10 * problem.first_objective() if wide_lasso else 0.0
+    floor = TRUSTED / 10 if wide_lasso else _LAST_DIGIT if problem.nnz >= _LARGE else 0.0
+    floor *= problem.first_objective()
     with Team(_THREADS) if problem.nnz >= THREADS_FROM else Caller() as team:
         progress = Progress(problem, team, Goal(lambda _: gap, floor=floor))
         if start is not None:
@@ -55,7 +58,8 @@ def certified_optimum(problem: Problem) -> Optimum:
         if old is not None and not uncertified(old[0], old[1]):
             return np.concatenate([old[:3], old[3:][problem.layout.columns]])
         log.info("Certifying the optimum on %s", name)
-        progress = reference_solve(problem, min(_GAP, problem.l2 / 2 * _DISTANCE))
+        aim = _GAP if problem.nnz >= _LARGE else min(_GAP, problem.l2 / 2 * _DISTANCE)
+        progress = reference_solve(problem, aim)
         x, _, gap = progress.answer
         value = problem.objective(x)  # rounded as a run's objective is
         facts = [value, gap + math.ulp(value), progress.isolated]
