@@ -76,6 +76,7 @@ def test_every_command_has_an_example():
         return [leaf for each in below.values() for leaf in leaves(each)] if below else [command]
 
     commands = leaves(typer.main.get_command(app))
+    assert {"run", "fetch"} <= {c.name for c in commands}
     assert [c.name for c in commands if "Example" not in f"{c.help} {c.epilog}"] == []
 
 

@@ -80,6 +80,7 @@ def test_data_in_memory_and_a_class_give_what_their_files_give(project):
     project.spec(**keys)
     before = set(Path().rglob("*"))
     expected = run("spec.yaml").traces["objective"]
+    assert len(expected) == 4
     for form in (np.asarray, scipy.sparse.csc_array, pd.DataFrame):
         found = run(
             {"dataset": (form(project.matrix), project.labels), "algorithm": Descent, **keys}

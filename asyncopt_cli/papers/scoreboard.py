@@ -20,6 +20,14 @@ from asyncopt_cli.store.verdicts import Verdict
 Key: TypeAlias = tuple[str, int, str]  # a paper, a figure, and a claim's id or else its words
 Stored: TypeAlias = dict[str, Any]  # a row of claims.parquet
 
+# Intervals, a trend's points, counts in which all cases agree, long lists of cases, and the cores
+# that the column's head gives.
+_LEFT_TO_THE_REPORT = re.compile(
+    r" \([\d.]+% interval [^()]*\)| \([^()]* at [^()]*\d\)|, and the machine has \d+"
+    r"|; holds in (\d+) of \1 cases|; holds in 0 of (\d+) cases, \2 undecided"
+    r"|: (only|all but) .{90,}"
+)
+
 
 @dataclass(frozen=True)
 class Column:
@@ -68,8 +76,7 @@ class Line:
 
 
 def _verdict(row: Stored) -> Verdict:
-    """Without its intervals, which the reproduction's own report has."""
-    summary = re.sub(r" \([\d.]+% interval [^()]*\)", "", row["summary"])
+    summary = _LEFT_TO_THE_REPORT.sub("", row["summary"])
     if len(row["by_dataset"] or []) == 1:
         summary = re.sub(
             rf"{re.escape(row['by_dataset'][0]['dataset'])}( \(generated\))?: ", "", summary

@@ -6,6 +6,7 @@ algorithm:
   - {name: icd, batch: 5000, max_delay: 5}
   - {name: icd, label: ICD at the largest delay, batch: 5000, max_delay: 5, engine: simulated, cores: 4, simulation: {delay: 5}}
   - {name: icd, label: Control, batch: 5000, max_delay: 5, engine: simulated, cores: 4, simulation: {delay: 50}}
+  - {name: icd, label: Shared step, batch: 5000, max_delay: 5, engine: simulated, cores: 8, step_size: 5/8}
 engine: auto
 cores: [1, 2, 4, 8]
 step_size: 5
@@ -33,7 +34,7 @@ claims:
     at_least: 0.8
     at_most: 1.25
     confidence: 0.95
-    control: &control {label: Control, cores: 4}
+    control: {label: Shared step, cores: 8}
     note: &drops On real threads, how many partial derivatives are dropped as stale depends on the machine.
   - claim: At the end, the distance is nearly the same for any number of threads
     id: alike-at-end
@@ -45,7 +46,7 @@ claims:
     at_least: 0.8
     at_most: 1.25
     confidence: 0.95
-    control: *control
+    control: &control {label: Control, cores: 4}
     note: *drops
   - claim: It is also nearly the same when every read is as old as the bound allows
     id: alike-at-bound
@@ -68,7 +69,8 @@ paper:
     - A coordinate that comes twice in a batch is dropped. The paper does not say what happens.
     - >-
       On simulated cores the master keeps up, so delays stay near 1. A run in which every read is 5
-      steps old is added, and one with 50 is the control.
+      steps old is added, and one with 50 is the control. That delay does not tell early on, where the
+      control is eight threads that share one step among them.
     - The text gives neither the thread counts nor the run length. These are chosen.
   quick:
     rows: 500
@@ -77,6 +79,7 @@ paper:
       step_size: 0.5
       algorithm.1.simulation.delay: 50
       algorithm.2.simulation.delay: 500
+      algorithm.3.step_size: 0.5/8
       stop.epochs: 10
     departures:
       - The batch and the steps are a tenth of the paper's, which keeps the progress in an epoch.

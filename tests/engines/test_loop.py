@@ -158,6 +158,7 @@ def test_close_checkpoints_on_real_threads_draw_one_warning(caplog, settings, ev
     pauses._warn.cache_clear()
     stop = Stop(None, epochs=2 / every, checkpoints_per_epoch=every)
     outcome = go(stop, overlap="off", **settings)
+    assert outcome.status == "budget"
     for _ in range(2):
         pauses.warn_of_close_checkpoints(Asaga, Settings(**settings), outcome)
     assert sum("checkpoints_per_epoch" in message for message in caplog.messages) == warned
@@ -238,9 +239,10 @@ def test_a_linear_models_gradient_norm_is_there_on_request(penalty):
     problem = small_problem(penalty=penalty)
     optimum, matrix = certified_optimum(problem), dense_matrix(problem)
     arguments = (Penalised, problem, Settings(), Stop(epochs=1), optimum)
-    assert run(*arguments).trace[0].measures is None
+    assert [row.measures for row in run(*arguments).trace] == [None, None]
     gradient = matrix.T @ -problem.labels / (2 * problem.n)  # at zero
     expected = np.sum(np.maximum(abs(gradient) - problem.penalty.l1, 0) ** 2)
-    first = run(*arguments, gradient_norm=True).trace[0]
+    first, last = run(*arguments, gradient_norm=True).trace
+    assert 0 < last.measures["squared_gradient_norm"] < expected
     assert first.measures == {"squared_gradient_norm": pytest.approx(expected)}
     assert loop.measured(problem, optimum.x, True)["squared_gradient_norm"] < 1e-12

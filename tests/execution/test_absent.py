@@ -76,6 +76,7 @@ def test_two_cells_with_the_same_numbers_each_have_a_row(project):
 def test_the_index_is_never_believed_over_the_files(project):
     project.spec(engine="simulated", seeds=list(range(50)), stop={"epochs": 1})
     whole = run("spec.yaml", FOLDER)
+    assert set(whole.runs["status"]) == {"budget"}
     first, second = (FOLDER / f"runs/{run_id}.parquet" for run_id in whole.runs["run_id"][:2])
     about = first.stat()
     first.write_bytes(bytes(about.st_size))
@@ -108,6 +109,7 @@ def test_a_cut_solution_is_made_again_with_the_names_of_its_columns(project):
     [run_id] = run(spec | {"save_solution": True}, FOLDER).runs["run_id"]
     file = FOLDER / f"solutions/{run_id}.npy"
     weights = np.load(file)
+    assert weights.any()
     file.write_bytes(file.read_bytes()[:-8])
     run(spec | {"save_solution": True}, FOLDER)
     assert list(np.load(file)) == list(weights)
@@ -120,6 +122,7 @@ def test_a_column_that_a_later_release_adds_costs_no_stored_value(project):
     row = run("spec.yaml").runs.iloc[:1].assign(accuracy=0.5).drop(columns="physical_cores")
     [found] = upgraded("runs", pa.Table.from_pandas(row)).to_pylist()
     assert (found["accuracy"], found["configuration"]) == (0.5, row["configuration"][0])
+    assert found["status"] == "converged"
 
 
 def test_a_manifest_without_its_runs_is_refused_in_one_line(project):

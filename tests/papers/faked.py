@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from asyncopt_cli.engines.cluster.mpi import launcher
 from asyncopt_cli.engines.outcome import Checkpoint, Outcome
 from asyncopt_cli.execution.run import stopping
 from asyncopt_cli.execution.run.executors import local
@@ -15,7 +16,9 @@ from asyncopt_cli.papers.estimate import epochs_to
 from asyncopt_cli.system import machine
 
 # By method and dataset: the largest step that works, over 1/L, and the epochs to each level there.
-# ASAGA's and KroMagnon's on RCV1 are from benchmarks/rehearsal.py, the rest from small stand-ins.
+# Down to 1e-5, those on RCV1 and URL and ProxASAGA's are from benchmarks/rehearsal.py, and those on
+# Covtype from the real set. The rest are from small stand-ins.
+COVTYPE = (2.42, {3e-3: 2.75, 2e-3: 30})
 RATES = {
     ("asaga", "rcv1"): (0.175, {1e-5: 9, 1e-10: 22}),
     ("kromagnon", "rcv1"): (0.175, {1e-5: 11, 1e-10: 30}),
@@ -23,26 +26,27 @@ RATES = {
     ("asaga", "url"): (6.4, {1e-5: 65, 1e-10: 250}),
     ("kromagnon", "url"): (6.4, {1e-5: 100, 1e-10: 300}),
     ("hogwild", "url"): (1.6, {1e-2: 20}),
-    ("proxasaga", None): (None, {1e-5: 10, 1e-10: 24}),
+    **{(name, "covtype"): COVTYPE for name in ("asaga", "kromagnon", "hogwild")},
+    ("proxasaga", None): (None, {1e-3: 4, 1e-5: 12, 1e-10: 32}),
     ("asyspcd", None): (None, {1e-5: 50, 1e-10: 150}),
     ("fista", None): (None, {1e-2: 100, 1e-10: 5000}),
 }
 SECONDS = {"fista": 0.2, "kromagnon": 0.7}  # for an epoch, over the others'
-HOGWILD_FLOOR = 8e-4  # at its largest step
+NOISE_FLOOR = 8e-4  # of Hogwild and SGD, at their largest step
 
 
 def _curve(method, problem, settings, rates):
     """The error as a function of the epochs. A smaller step is slower, and a larger diverges."""
-    name = problem.dataset.name.removesuffix(".svm")
+    name = problem.dataset.name.partition(".svm")[0]
     best, expected = rates.get((method.name, name)) or rates[method.name, None]
     share = settings.step_size * problem.L / best if best else 1
     if method.name == "proxasaga":
         share = 2 * settings.step_size * problem.Ls
     if share * (30 if settings.cores > 1000 else 1) > 1.2:
         return lambda epochs: math.inf if epochs else 1.0
-    decades = np.linspace(0, 20, 21)
+    decades = np.unique([*range(21), *(-math.log10(level) for level in expected)])
     spent = [epochs_to(10**-each, expected) / share for each in decades]
-    floor = HOGWILD_FLOOR * share * (method.name == "hogwild")
+    floor = NOISE_FLOOR * share * (not method.exact)
     return lambda epochs: max(10 ** -np.interp(epochs, spent, decades), floor)
 
 
@@ -54,11 +58,13 @@ def forty_cores(monkeypatch, rates=RATES):
         error, cores = _curve(method, problem, settings, rates), settings.cores
         luck = 1 + 0.03 * math.sin(7 * settings.seed + cores + len(method.name))
         pace = 10 * luck * SECONDS.get(method.name, 1) * (1 + 0.08 * (cores - 1)) / cores
+        tau = settings.simulation.delay or cores
         outcome = Outcome("budget", [], None, 0.0, disturbed=False)
         made.append((method.name, cores, outcome))
         for epoch in itertools.accumulate(itertools.count(), lambda e, _: e + 1 + e // 20):
-            seconds, now = None if settings.engine == "simulated" else pace * epoch, error(epoch)
-            point = Checkpoint(epoch * problem.n, epoch, seconds, now, now, now, cores, cores)
+            seconds, virtual = (None, pace * epoch)[:: 1 if settings.engine == "simulated" else -1]
+            now = error(epoch)
+            point = Checkpoint(epoch * problem.n, epoch, seconds, now, now, now, tau, tau, virtual)
             outcome.trace.append(point)
             enough, ending = listener(point), stopping.ending(point, stop)
             if now == math.inf or ending or enough:
@@ -68,6 +74,7 @@ def forty_cores(monkeypatch, rates=RATES):
         raise AssertionError
 
     monkeypatch.setattr(local, "loop", SimpleNamespace(run=run))
+    monkeypatch.setattr(launcher, "require_ranks", lambda _: None)
     for count in ("usable_cores", "physical_cores"):
         monkeypatch.setattr(machine, count, lambda: 40)
     return made

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from asyncopt_cli.analysis.claims.judge import judge
+from asyncopt_cli.data.remote.catalogue import catalogue
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.execution.plan.footprint import shape_of
 from asyncopt_cli.execution.plan.host import this_host
@@ -23,7 +24,7 @@ from asyncopt_cli.papers.setup import Setup
 from asyncopt_cli.papers.workload import Workload
 from asyncopt_cli.spec.loading import spec_from_mapping
 from asyncopt_cli.system import machine
-from tests.papers.faked import forty_cores, no_calibration, small_files
+from tests.papers.faked import RATES, forty_cores, no_calibration, small_files
 from tests.papers.helpers import Page, asyncopt, planned
 
 
@@ -35,15 +36,46 @@ def workload(name, number, scale="full", changes=None, **files):
 
 
 def outcomes(name, number, datasets, changes=None):
-    work = workload(name, number, changes=changes, **small_files(datasets))
+    changes = {"max_seeds": 1} | (changes or {})
+    files = small_files([each for each in datasets if each in catalogue()])
+    work = workload(name, number, changes=changes, **files)
     results = make_runs(work, Setup("full", Path("out"))).results
     return {verdict.id: verdict.reason or verdict.verdict for verdict in judge(results)}
 
 
+ANY_STEP = {(name, None): (None, {1e-5: 50}) for name in ("asaga", "hogwild")}
+ILL_CONDITIONED = {
+    ("acc-svrg", None): (None, {1e-3: 220, 1e-5: 390, 1e-8: 670}),
+    **{(name, None): (None, {1e-3: 110, 1e-5: 650, 1e-8: 5000}) for name in ("asaga", "kromagnon")},
+}
+
+
+SERVERS = ("adsaga", "iag", "minibatch-saga", "async-sgd", "minibatch-sgd")
+ONE_STEP = {"search": False, "step_size": "0.3/L"}
+FEW_ROWS = {"dataset.rows": 600, "dataset.features": 20, "dataset.seed": [0, 1]}
+
+
 @pytest.mark.slow
-def test_at_the_stand_ins_rates_leblonds_budgets_and_controls_decide_every_claim(monkeypatch):
-    forty_cores(monkeypatch)
-    assert set(outcomes("leblond2018", 3, ["rcv1", "url"]).values()) == {"reproduced"}
+@pytest.mark.parametrize(
+    ("paper", "figures", "rates", "changes"),
+    [
+        ("leblond2018", [3, 4, 5], RATES, {}),
+        ("leblond2018", [6], ANY_STEP, {"cores": [10, 20, 30, 40]}),
+        ("pedregosa2017", [1, 3], RATES, {}),
+        ("zhou2022", [1], ILL_CONDITIONED, {"cores": [1, 20]}),
+        ("glasgow2022", [3], {(n, None): (0.3, {1e-10: 90}) for n in SERVERS}, ONE_STEP | FEW_ROWS),
+    ],
+)
+def test_on_forty_cores_no_budget_or_control_leaves_a_claim_open(
+    monkeypatch, paper, figures, rates, changes
+):
+    """These are all the figures with a claim that waits for cores. The times are made up, so such a
+    claim may as well fail as hold, or lie on its threshold."""
+    forty_cores(monkeypatch, rates)
+    for number in figures:
+        found = outcomes(paper, number, planned(paper, number).datasets, changes)
+        assert "reproduced" in found.values()
+        assert set(found.values()) <= {"reproduced", "not reproduced", "noise"}, found
 
 
 @pytest.mark.slow

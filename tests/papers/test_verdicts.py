@@ -80,7 +80,7 @@ PINNED = {
         [HOLDS, HOLDS, HOLDS, CORES, CORES, CORES, HOLDS],
     ),
     ("mai2017", 2): ({"dataset.rows": 150}, [HOLDS, HOLDS]),
-    ("mai2017", 3): ({}, [CONTROL, HOLDS, HOLDS]),
+    ("mai2017", 3): ({}, [HOLDS, HOLDS, HOLDS]),
     ("mai2017", 4): ({"dataset.rows": 150, "algorithm.0.batch": [100, 400]}, [HOLDS]),
 }
 

@@ -233,3 +233,13 @@ def test_which_optima_count_as_uncertified():
     values = [0.5, 0.5, 1e6, 1e-12, 0.0, 0.5, np.nan]
     gaps = [1e-15, 1e-9, 1e-9, 1e-14, 1e-30, np.nan, np.nan]
     assert uncertified(values, gaps).tolist() == [False, True, False, True, False, True, False]
+
+
+def test_a_large_problem_is_certified_without_chasing_the_rounding_floor(monkeypatch):
+    problem, begun = small_problem(n=300, d=2000, l2=1e-5), []
+    expected, begin = solved(problem).objective, choice._begin
+    monkeypatch.setattr(optimum_module, "_LARGE", 0)
+    monkeypatch.setattr(choice, "_begin", lambda *a, **k: begun.append(a[0]) or begin(*a, **k))
+    assert certified_optimum(problem).value == pytest.approx(expected, abs=1e-16)
+    assert not reference_solve(problem, 1e-35).reached
+    assert begun == ["dual-ascent"] * 2

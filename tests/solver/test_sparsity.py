@@ -4,7 +4,7 @@ import pytest
 from asyncopt_cli.errors import InputError
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import Penalty
-from asyncopt_cli.solver import optimum
+from asyncopt_cli.solver import optimum, sparsity
 from asyncopt_cli.solver.optimum import certified_optimum
 from asyncopt_cli.solver.sparsity import l1_for_share
 from tests.problems import as_dataset, small_problem
@@ -42,3 +42,14 @@ def test_a_share_must_be_a_fraction(share):
 def test_data_with_nothing_to_learn_is_refused():
     with pytest.raises(InputError, match="zero at any l1"):
         l1_for_share(Problem(as_dataset([[1, 2], [1, 2]], [1, -1])), 0.5)
+
+
+@pytest.mark.parametrize("share", [0.05, 0.3, 0.6])
+def test_starting_near_the_answer_finds_the_same_weight_in_fewer_solves(monkeypatch, share):
+    problem, tried = small_problem(n=300, d=2000), []
+    wanted, solve = round(share * problem.d), sparsity.reference_solve
+    monkeypatch.setattr(sparsity, "reference_solve", lambda *a: tried.append(a) or solve(*a))
+    found, solves = sparsity._search(problem, wanted), len(tried)
+    monkeypatch.setattr(sparsity, "_first_rung", lambda *_: 1)
+    assert sparsity._search(problem, wanted).tolist() == found.tolist()
+    assert solves < len(tried) - solves or share < 0.1
