@@ -150,8 +150,8 @@ paper:
     - {where: {dataset: rcv1, label: ASAGA}, epochs: {1e-5: 9, 1e-10: 22}}
     - {where: {dataset: rcv1, label: KroMagnon}, epochs: {1e-5: 11, 1e-10: 30}}
     - {where: {dataset: rcv1, label: Hogwild}, epochs: {1e-3: 100}}
-    - {where: {dataset: url, label: ASAGA}, epochs: {1e-5: 65, 1e-10: 250}}
-    - {where: {dataset: url, label: KroMagnon}, epochs: {1e-5: 100, 1e-10: 300}}
+    - {where: {dataset: url, label: ASAGA}, epochs: {1e-5: 61, 1e-10: 250}}
+    - {where: {dataset: url, label: KroMagnon}, epochs: {1e-5: 93, 1e-10: 300}}
     - {where: {dataset: url, label: Hogwild, stop.suboptimality: 1e-2}, epochs: {1e-2: 20}}
   quick:
     rows: 4000

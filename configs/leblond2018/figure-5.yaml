@@ -95,8 +95,8 @@ paper:
     - {where: {dataset: rcv1, label: ASAGA}, epochs: {1e-5: 9}}
     - {where: {dataset: rcv1, label: KroMagnon}, epochs: {1e-5: 11}}
     - {where: {dataset: rcv1, label: Hogwild}, epochs: {1e-3: 100}}
-    - {where: {dataset: url, label: ASAGA}, epochs: {1e-5: 65}}
-    - {where: {dataset: url, label: KroMagnon}, epochs: {1e-5: 100}}
+    - {where: {dataset: url, label: ASAGA}, epochs: {1e-5: 61}}
+    - {where: {dataset: url, label: KroMagnon}, epochs: {1e-5: 93}}
     - {where: {dataset: url, label: Hogwild, stop.suboptimality: 1e-2}, epochs: {1e-2: 20}}
   quick:
     rows: {rcv1: 4000, url: 4000, covtype: 20000}

@@ -135,6 +135,7 @@ paper:
     - Two seeds, on three core counts.
   capped: [{algorithm: [asyspcd, fista], target: 1e-10}]
   expect:
+    - {where: {algorithm: proxasaga, dataset: kdd2010-raw}, epochs: {1e-5: 12, 1e-10: 32}}
     - {where: {algorithm: proxasaga}, epochs: {1e-5: 10, 1e-10: 24}}
     - {where: {algorithm: asyspcd}, epochs: {1e-5: 50, 1e-10: 150}}
     - {where: {algorithm: fista}, epochs: {1e-2: 100, 1e-10: 5000}}

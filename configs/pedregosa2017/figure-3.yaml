@@ -45,6 +45,7 @@ paper:
     - The control is ProxASAGA at a tenth of the step.
   capped: [{label: Control}]
   expect:
+    - {where: {label: ProxASAGA, dataset: kdd2010-raw}, epochs: {1e-5: 12, 1e-10: 32}}
     - {where: {label: ProxASAGA}, epochs: {1e-5: 10, 1e-10: 24}}
     - {where: {algorithm: asyspcd}, epochs: {1e-5: 50}}
   quick:
