@@ -103,7 +103,7 @@ def convergence(results: Results, plot: Plot, names: Names) -> Chart:
         whole = plot.xscale == "log" or plot.xlim or y not in ERRORS
         if not whole and (reach := _reach(panel)):
             panel.reach = reach
-            chart.notes.append("Lines that run off the right have stalled.")
+            chart.notes.append("Lines that run off the right go on, but fall slowly or not at all.")
         if broken := [series.label for series in panel.series if series.diverged]:
             which = "; ".join(broken) if len(broken) <= 3 else f"{len(broken)} of the lines"
             chart.notes.append(f"Diverged{f' on {panel.title}' * bool(panel.title)}: {which}.")

@@ -136,7 +136,15 @@ def counterparts(own: Configuration, others: Sequence[Configuration]) -> list[in
     """The places of the others that `own` is compared with.
 
     One gives way only to another that agrees with `own` wherever it does, and in a further key.
+    What can agree by chance does not count: a value that a search chose, and the places of two
+    different methods' entries.
     """
-    shared = [own.items() & other.items() for other in others]
+    planned = untuned(own)
+    unplaced = without(planned, "entry")
+    shared = [
+        (planned if other.get("algorithm") == own.get("algorithm") else unplaced).items()
+        & untuned(other).items()
+        for other in others
+    ]
     distinct = set(map(frozenset, shared))
     return [at for at, keys in enumerate(shared) if not any(keys < more for more in distinct)]

@@ -13,6 +13,7 @@ from asyncopt_cli.analysis.series import described
 from asyncopt_cli.analysis.speedup import speedups
 from asyncopt_cli.analysis.summary import over_seeds
 from asyncopt_cli.spec.loading import spec_from_mapping
+from asyncopt_cli.store.configuration import encoded
 from tests.analysis.from_grid import cells_of, made_up, results_of
 from tests.analysis.judging import NO, OPEN, YES
 
@@ -50,6 +51,22 @@ BOTH = EPOCHS | {"of": {"algorithm": "hogwild"}, "to": {"algorithm": ["asaga", "
 def test_each_method_that_the_other_side_lists_is_a_case(slow):
     assert len(verdict(THREE, BOTH, costing(hogwild=2)).cases) == 4
     assert verdict(THREE, BOTH, costing(hogwild=2, **{slow: 1000})).verdict == NO
+
+
+def test_a_tuned_step_that_agrees_by_chance_pairs_nothing():
+    delays = {"algorithm": ["hogwild", "asaga"], "simulation": {"delay": [1, 2]}}
+    experiment = spec_from_mapping(
+        BASE | delays | {"claims": [BOTH | {"to": {"algorithm": "asaga"}}]}, Path("spec")
+    )
+
+    def run(cell):
+        delay, first = cell.settings.simulation.delay, cell.method.name == "hogwild"
+        step = float(delay if first else 3 - delay)  # that of the other method at the other delay
+        keys = encoded(cell.configuration | {"step_size": step})
+        return made_up(cell, 10**delay * (1 + first), step_size=step, configuration=keys)
+
+    [found] = judge(results_of(experiment.resolved(), list(map(run, cells_of(experiment)))))
+    assert [case.measured for case in found.cases] == pytest.approx([2, 2])
 
 
 def test_a_trend_of_such_a_ratio_has_a_line_for_each():
