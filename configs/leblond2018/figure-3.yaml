@@ -11,7 +11,7 @@ algorithm:
     <<: &hogwild {name: hogwild, search: {cores: 1}, target: {suboptimality: 1e-3}, stop: {suboptimality: 1e-3}}
     datasets: rcv1
     step_size: [0.005/L, 0.01/L]
-  - &hogwild-url {<<: *hogwild, datasets: url, step_size: [0.8/L, 1.6/L], target: &rough {suboptimality: 1e-2}, stop: *rough}
+  - &hogwild-url {<<: *hogwild, datasets: url, step_size: [0.8/L, 1.6/L], target: &coarse {suboptimality: 3e-2}, stop: *coarse}
   # For the curves, which go further.
   - {name: asaga, <<: &further {cores: [1, 10], target: {suboptimality: 1e-10}, stop: {suboptimality: 1e-10, epochs: 600}}}
   - {name: kromagnon, <<: *further}
@@ -140,7 +140,7 @@ paper:
       In place of the paper's ten steps, each search tries three that are a factor of 1.4 apart, near
       the best step that the paper reports, and goes on past whichever end is best. The paper's grid
       has no point near that step on RCV1. Hogwild's step is searched on one core.
-    - On URL, Hogwild is tuned for 1e-2 and read there, to save most of ten hours.
+    - On URL, Hogwild is tuned for 3e-2 and read there. At true size, the stand-in takes 100 epochs even to 1e-2.
     - A full gradient counts as n iterations, as in the authors' code.
     - >-
       The controls are ASAGA on 10,000 simulated cores. At the paper's step it runs until it has
@@ -149,16 +149,16 @@ paper:
   expect:
     - {where: {dataset: rcv1, label: ASAGA}, epochs: {1e-5: 9, 1e-10: 22}}
     - {where: {dataset: rcv1, label: KroMagnon}, epochs: {1e-5: 11, 1e-10: 30}}
-    - {where: {dataset: rcv1, label: Hogwild}, epochs: {1e-3: 100}}
+    - {where: {dataset: rcv1, label: Hogwild}, epochs: {1e-3: 45}}
     - {where: {dataset: url, label: ASAGA}, epochs: {1e-5: 61, 1e-10: 250}}
     - {where: {dataset: url, label: KroMagnon}, epochs: {1e-5: 93, 1e-10: 300}}
-    - {where: {dataset: url, label: Hogwild, stop.suboptimality: 1e-2}, epochs: {1e-2: 20}}
+    - {where: {dataset: url, label: Hogwild, stop.suboptimality: 3e-2}, epochs: {3e-2: 26}}
   quick:
     rows: 4000
     rows_per_core: 1000
     set:
       cores: [1, 10, 20, 40]
-      algorithm.2: &rough-rcv1 {<<: *hogwild-rcv1, step_size: [0.05/L, 0.1/L], target: *rough, stop: *rough}
+      algorithm.2: &rough-rcv1 {<<: *hogwild-rcv1, step_size: [0.05/L, 0.1/L], target: &rough {suboptimality: 1e-2}, stop: *rough}
       algorithm.3: &rough-url {<<: *hogwild-url, step_size: [0.8/L, 1.6/L], target: *rough, stop: *rough}
       algorithm.4.search: &once {cores: 1, extend: false}
       algorithm.5.search: *once

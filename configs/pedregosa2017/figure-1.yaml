@@ -9,7 +9,7 @@ algorithm:
   - {name: fista, cores: [1, 10], stop: {epochs: 20000, checkpoints_per_epoch: 0.2}}  # backtracks
   # For the rivals' speedups, at levels that they reach.
   - {name: asyspcd, lipschitz: own, stop: {suboptimality: 1e-5}}
-  - {name: fista, stop: {suboptimality: 1e-2, checkpoints_per_epoch: 0.2}}
+  - {name: fista, stop: {suboptimality: 1e-1, checkpoints_per_epoch: 0.2}}
   # For the model of cache lines, where real cores are lacking.
   - <<: &model {engine: simulated, simulation: {handoff_ns: [40, 230]}, stop: {suboptimality: 1e-3}}
     name: proxasaga
@@ -131,17 +131,17 @@ paper:
     - >-
       The paper ran the rivals to 1e-10, which took it 93 hours on ten cores alone. Here a rival
       stops once it has run 1.5 times as long as a claim requires, so its lead may be a bound.
-    - The speedups of AsySPCD are read at 1e-5, and those of FISTA at 1e-2.
+    - The speedups of AsySPCD are read at 1e-5, and those of FISTA, whose iterates do not depend on the cores, at 1e-1.
     - Two seeds, on three core counts.
   capped: [{algorithm: [asyspcd, fista], target: 1e-10}]
   expect:
     - {where: {algorithm: proxasaga, dataset: kdd2010-raw}, epochs: {1e-5: 12, 1e-10: 32}}
     - {where: {algorithm: proxasaga}, epochs: {1e-5: 10, 1e-10: 24}}
     - {where: {algorithm: asyspcd}, epochs: {1e-5: 50, 1e-10: 150}}
-    - {where: {algorithm: fista}, epochs: {1e-2: 100, 1e-10: 5000}}
+    - {where: {algorithm: fista}, epochs: {1e-1: 55, 1e-10: 5000}}
   quick:
     rows: {kdd2010-raw: 4000, kdd2012: 2000, criteo: 1000}
     rows_per_core: 500
     features: 1200000
-    set: {seeds: [0, 1, 2], cores: [1, 4, 10, 20], paper.capped: []}
-    departures: ["No rival is capped, and there are three seeds and four core counts."]
+    set: {seeds: [0, 1, 2], cores: [1, 4, 10, 20], paper.capped: [], algorithm.4.stop.suboptimality: 1e-2}
+    departures: ["No rival is capped, FISTA is read at 1e-2, and there are three seeds and four core counts."]

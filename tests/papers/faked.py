@@ -22,14 +22,14 @@ COVTYPE = (2.42, {3e-3: 2.75, 2e-3: 30})
 RATES = {
     ("asaga", "rcv1"): (0.175, {1e-5: 9, 1e-10: 22}),
     ("kromagnon", "rcv1"): (0.175, {1e-5: 11, 1e-10: 30}),
-    ("hogwild", "rcv1"): (0.01, {1e-3: 100}),
+    ("hogwild", "rcv1"): (0.01, {1e-3: 45}),
     ("asaga", "url"): (6.4, {1e-3: 27, 1e-5: 61, 1e-10: 250}),
     ("kromagnon", "url"): (6.4, {1e-3: 39, 1e-5: 93, 1e-10: 300}),
-    ("hogwild", "url"): (1.6, {1e-2: 20}),
+    ("hogwild", "url"): (1.6, {3e-2: 26, 1e-2: 100}),
     **{(name, "covtype"): COVTYPE for name in ("asaga", "kromagnon", "hogwild")},
     ("proxasaga", None): (None, {1e-3: 4, 1e-5: 12, 1e-10: 32}),
     ("asyspcd", None): (None, {1e-5: 50, 1e-10: 150}),
-    ("fista", None): (None, {1e-2: 100, 1e-10: 5000}),
+    ("fista", None): (None, {1e-1: 55, 1e-10: 5000}),
 }
 SECONDS = {"fista": 0.2, "kromagnon": 0.7}  # for an epoch, over the others'
 NOISE_FLOOR = 8e-4  # of Hogwild and SGD, at their largest step
