@@ -10,6 +10,8 @@ from harness import LARGE, as_scipy
 
 from asyncopt_cli import solve
 from asyncopt_cli.data.load import load
+from asyncopt_cli.data.remote.catalogue import catalogue
+from asyncopt_cli.data.remote.fetch import fetch
 from asyncopt_cli.data.source import Source
 from asyncopt_cli.problem.problem import Problem
 from asyncopt_cli.problem.spec import LossName, Penalty
@@ -88,6 +90,19 @@ GENERATED = {
     "small-ridge": Case("", "squared", arrays=small),
 }
 CASES = REAL | GENERATED | {name: Case("") for name in LARGE}
+# The public set that a download puts in each file's place. The first two have other rows.
+PUBLIC = {RCV1: "rcv1-train", NEWS20: "news20", COVTYPE: "covtype", "a9a": "a9a", "w8a": "w8a"}
+PUBLIC["covtype.libsvm.binary.scale.bz2"] = "covtype-scale"
+
+
+def located(file: str, folder: Path, download: bool) -> Path | None:
+    """The folder's file, or else the public set's, if there is one and it may be fetched."""
+    if (folder / file).is_file():
+        return folder.resolve() / file
+    if not (download and file in PUBLIC):
+        return None
+    fetch(entry := catalogue()[PUBLIC[file]])
+    return entry.files[0].path
 
 
 @dataclass
@@ -111,14 +126,14 @@ class Task:
         return float(losses.mean() + regulariser - self.optimum)
 
 
-def posed(name: str, folder: Path) -> Task:
+def posed(name: str, file: Path) -> Task:
     case = CASES[name]
     if case.arrays:
-        X, y = case.arrays(folder / case.file)
+        X, y = case.arrays(file)
         X, l2 = X.astype(case.dtype, copy=False), case.l2_times_n / len(X)
         best = solve(X, y, case.loss, l2, case.l1, tol=1e-14)
         return Task(X, y, case.loss, l2, case.l1, best.objective - best.gap, name)
-    real = Source(path=(folder / case.file,), standardize=case.standardize)
+    real = Source(path=(file,), standardize=case.standardize)
     data = load(real if case.file else Source(name, rows=LARGE[name]))
     problem = Problem(data, case.loss, case.l2_times_n / data.n, Penalty(l1=case.l1))
     optimum = certified_optimum(problem).value

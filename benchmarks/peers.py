@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import contenders
-from cases import CASES, REAL, Task, posed
+from cases import CASES, REAL, Task, located, posed
 from harness import LARGE, forked, table, table_row, undisturbed
 from tolerances import TARGET, search, threads
 
@@ -78,7 +78,7 @@ def race(task: Task, repeats: int, one_core: bool) -> tuple[dict[str, float], li
     return {name: statistics.median(each) for name, each in times.items()}, handoffs
 
 
-def compare(name: str, task: Task, repeats: int) -> float:
+def compare(name: str, label: str, task: Task, repeats: int) -> float:
     """Print the problem's row, and return the lead."""
     seconds, handoffs = race(task, repeats, one_core=name in LARGE)
     ours, alone = seconds.pop(OURS), seconds.pop(ONE_CORE, None)
@@ -86,7 +86,7 @@ def compare(name: str, task: Task, repeats: int) -> float:
     lead = seconds.get(best, math.nan) / ours
     table_row(
         [
-            name if name in REAL else f"{name} (generated)",
+            label if name in REAL else f"{name} (generated)",
             f"{ours:.3g} s",
             f"{best}, {seconds.get(best, math.nan):.3g} s",
             f"{lead:.2f}×",
@@ -101,6 +101,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=list(CASES), help=", ".join(CASES))
     parser.add_argument("--real", type=Path, default=Path(), help="the folder of the real files")
+    parser.add_argument("--download", action="store_true", help="public sets for those it lacks")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--search-only", action="store_true", help="find tolerances, time nothing")
     options = parser.parse_args()
@@ -109,14 +110,17 @@ def main() -> None:
     table(["problem", "`solve`", "fastest peer", "lead", "`solve` on one core", "`handoff_ns`"])
     leads = {}
     for name in options.problems:
-        if name in REAL and not (options.real / REAL[name].file).is_file():
-            say(f"{name} is left out: --real has no {REAL[name].file}")
+        wanted = CASES[name].file
+        file = located(wanted, options.real, options.download) if wanted else Path()
+        if not file:
+            say(f"{name} is left out: --real has no {wanted}")
             continue
         say(name)
         if options.search_only:
-            search(posed(name, options.real))
+            search(posed(name, file))
         else:
-            leads[name] = compare(name, posed(name, options.real), options.repeats)
+            label = name if file.name == wanted else f"{name}, on {file.name}"
+            leads[name] = compare(name, label, posed(name, file), options.repeats)
     if real := [lead for name, lead in leads.items() if name in REAL]:
         mean = math.exp(statistics.fmean(math.log(lead) if lead else -math.inf for lead in real))
         print(f"\nGeometric mean lead on {len(real)} real problems: {mean:.2f}×")

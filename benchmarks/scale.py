@@ -16,7 +16,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from cases import RCV1
+from cases import RCV1, located
 from harness import CACHE, table, table_row, undisturbed
 
 HERE = Path(__file__).resolve().parents[1]
@@ -72,7 +72,7 @@ def first_runs(checkouts: list[Path], file: Path) -> None:
     for checkout in checkouts * REPEATS:
         both = undisturbed(functools.partial(first_and_second, checkout, file))
         for what, measured in zip(("nothing cached", "again"), both, strict=True):
-            turns.setdefault((f"RCV1 rows, {what}", checkout), []).append(measured)
+            turns.setdefault((f"{file.name}, {what}", checkout), []).append(measured)
     for (what, checkout), each in turns.items():
         seconds, gigabytes = map(statistics.median, zip(*each, strict=True))
         report(what, checkout, (seconds, gigabytes))
@@ -94,13 +94,14 @@ def large_runs(checkout: Path, data: Path) -> list[tuple[float, float]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--real", type=Path, default=Path(), help="the folder of the real files")
+    parser.add_argument("--download", action="store_true", help="rcv1-train, if it lacks ours")
     parser.add_argument("--beside", type=Path, action="append", default=[])
     options = parser.parse_args()
     checkouts = [HERE, *(path.resolve() for path in options.beside)]
     for checkout in checkouts:  # as installing does
         compileall.compile_dir(checkout / "asyncopt_cli", quiet=1)
     table(["command", "checkout", "time", "peak memory"])
-    if (file := options.real.resolve() / RCV1).is_file():
+    if file := located(RCV1, options.real, options.download):
         first_runs(checkouts, file)
     for checkout in checkouts:
         both = undisturbed(functools.partial(large_runs, checkout, prepared(checkout)))
