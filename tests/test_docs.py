@@ -16,6 +16,7 @@ from asyncopt_cli.execution.run import loop
 from asyncopt_cli.methods import registry
 from asyncopt_cli.solver.optimum import Optimum
 from asyncopt_cli.system.paths import checkout
+from tests.papers.faked import no_calibration
 from tests.problems import small_problem
 
 ROOT = checkout()
@@ -122,6 +123,15 @@ def test_the_race_page(tmp_path, monkeypatch):
     run_commands(blocks(page, "sh")[0].strip() + shorter)
     lines = pd.read_csv("results/damped/figures/race.csv")["series"].unique()
     assert (len(lines), lines[0].startswith("Damped SGD")) == (4, True)
+
+
+def test_the_night_pages_plan(tmp_path, monkeypatch):
+    """For one figure. tests/papers has the night itself, and the scoreboard."""
+    monkeypatch.chdir(tmp_path)
+    no_calibration(monkeypatch)
+    printed = run_commands(blocks("docs/night.md", "sh")[0].strip() + " leblond --figure 6")
+    assert "4 of the 4 that need more than 2 cores" in " ".join(printed.split())
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_the_python_page(tmp_path, monkeypatch):
