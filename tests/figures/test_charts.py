@@ -30,7 +30,7 @@ def test_only_a_stalled_line_is_cut_short(other, keys, reach):
     runs = [run(decade=2), run("hogwild", budget=300, **other)]
     found = chart(runs, kind="convergence", x="epochs", **keys)
     assert found.panels[0].reach == reach
-    assert any("stalled" in note for note in found.notes) == bool(reach)
+    assert any("run off the right" in note for note in found.notes) == bool(reach)
     assert found.numbers()["x"].max() == 300
 
 

@@ -78,12 +78,9 @@ def test_proxasaga_reaches_1e_13_on_forty_simulated_cores(rcv1):
 
 def test_acceleration_follows_the_square_root_law_and_beats_kromagnon(rcv1):
     def go(name, l2, epochs, **settings):
-        problem, stop = (
-            rcv1.regularised(l2=l2),
-            Stop(1e-8, epochs=epochs, checkpoints_per_epoch=1 / 3),
-        )
-        settings = Settings(writes="plain", **settings)  # on one core, the same run but sooner
-        return run(lookup(name), problem, settings, stop, certified_optimum(problem))
+        problem = rcv1.regularised(l2=l2)
+        stop = Stop(1e-8, epochs=epochs, checkpoints_per_epoch=1 / 3)
+        return run(lookup(name), problem, Settings(**settings), stop, certified_optimum(problem))
 
     easy, hard = go("acc-svrg", 1e-6, 600), go("acc-svrg", 1e-7, 600)
     assert (easy.status, hard.status) == ("converged", "converged")

@@ -25,7 +25,7 @@ RATES = {
     ("hogwild", "rcv1"): (0.01, {1e-3: 45}),
     ("asaga", "url"): (6.4, {1e-3: 27, 1e-5: 61, 1e-10: 250}),
     ("kromagnon", "url"): (6.4, {1e-3: 39, 1e-5: 93, 1e-10: 300}),
-    ("hogwild", "url"): (1.6, {3e-2: 26, 1e-2: 100}),
+    ("hogwild", "url"): (1.6, {3e-2: 26, 1.2e-2: 65, 1e-2: 110}),
     **{(name, "covtype"): COVTYPE for name in ("asaga", "kromagnon", "hogwild")},
     ("proxasaga", None): (None, {1e-3: 4, 1e-5: 12, 1e-10: 32}),
     ("asyspcd", None): (None, {1e-5: 50, 1e-10: 150}),
@@ -61,7 +61,8 @@ def forty_cores(monkeypatch, rates=RATES):
         tau = settings.simulation.delay or cores
         outcome = Outcome("budget", [], None, 0.0, disturbed=False)
         made.append((method.name, cores, outcome))
-        for epoch in itertools.accumulate(itertools.count(), lambda e, _: e + 1 + e // 20):
+        spacing = 20 if method.exact else 1000  # a stall is read from evenly spaced checkpoints
+        for epoch in itertools.accumulate(itertools.count(), lambda e, _: e + 1 + e // spacing):
             seconds, virtual = (None, pace * epoch)[:: 1 if settings.engine == "simulated" else -1]
             now = error(epoch)
             point = Checkpoint(epoch * problem.n, epoch, seconds, now, now, now, tau, tau, virtual)

@@ -56,7 +56,8 @@ def test_each_figure_gets_one_line_and_a_refused_one_does_not_stop_the_next(rows
     figures = ["--figure", 4, "--figure", 6]
     said = asyncopt("reproduce", "zhou", *figures, *files, "--out", "out", status=2)
     assert "not run: zhou2022 Figure 4" in said
-    assert re.search(r"^zhou2022 Figure 6 +\d+ s  1 (holds|fails)", said, re.MULTILINE)
+    assert re.search(r"^zhou2022 Figure 6 +\d+ s  1 \w+", said, re.MULTILINE)
+    assert set(pd.read_parquet("out/zhou2022/figure-6/runs")["status"]) <= {"converged", "budget"}
     assert "lagged form" not in said
     assert set(pd.read_parquet("out/claims.parquet")["figure"]) == {6}
 
