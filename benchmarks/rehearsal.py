@@ -102,12 +102,13 @@ def write(name: str, mirror: Path) -> None:
     if all((mirror / file.name).is_file() for file in entry.files):
         return
     mirror.mkdir(parents=True, exist_ok=True)
-    data, text = generate(name, RECIPES[entry.stand_in], 0), np.empty(2**27, np.uint8)
+    data = generate(name, RECIPES[entry.stand_in], 0)
     first = 0
     for file in entry.files:
         with bz2.open(mirror / "draft", "wb", compresslevel=1) as packed:
             for a in range(first, first := first + file.rows, 20_000):
                 b = min(a + 20_000, first)
+                text = np.empty(24 * (data.indptr[b] - data.indptr[a]) + 2 * (b - a), np.uint8)
                 size = libsvm(
                     data.indptr[a : b + 1], data.indices, data.values, data.labels[a:b], text
                 )
