@@ -63,8 +63,8 @@ def forty_cores(monkeypatch, rates=RATES):
         made.append((method.name, cores, outcome))
         spacing = 20 if method.exact else 1000  # a stall is read from evenly spaced checkpoints
         for epoch in itertools.accumulate(itertools.count(), lambda e, _: e + 1 + e // spacing):
-            seconds, virtual = (None, pace * epoch)[:: 1 if settings.engine == "simulated" else -1]
-            now = error(epoch)
+            spent, now = pace * epoch, error(epoch)
+            seconds, virtual = (None, spent) if settings.engine == "simulated" else (spent, None)
             point = Checkpoint(epoch * problem.n, epoch, seconds, now, now, now, tau, tau, virtual)
             outcome.trace.append(point)
             enough, ending = listener(point), stopping.ending(point, stop)

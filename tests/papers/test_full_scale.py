@@ -76,6 +76,8 @@ def test_on_forty_cores_no_budget_or_control_leaves_a_claim_open(
         found = outcomes(paper, number, planned(paper, number).datasets, changes)
         assert "reproduced" in found.values()
         assert set(found.values()) <= {"reproduced", "not reproduced", "noise"}, found
+        if (paper, number) == ("leblond2018", 3):  # whose claims the made-up machine follows
+            assert set(found.values()) == {"reproduced"}
 
 
 @pytest.mark.slow
